@@ -1,0 +1,1 @@
+"""Loads and their limits: pure functions of arrays, with no Gymnasium import."""
