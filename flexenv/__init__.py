@@ -1,0 +1,62 @@
+"""A Gymnasium benchmark in which flexible electric loads follow a grid signal within their limits.
+
+Importing the package registers the `flexenv/…` ids.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as _gym
+
+from .envs import tasks as _tasks
+from .envs.problem import describe
+from .loads.fleet import Fleet
+from .scoring.rollout import rollout
+from .signals.signal import Signal
+
+if TYPE_CHECKING:
+    from .envs.parallel import parallel_env as parallel_env
+    from .envs.sb3 import SB3VecEnv as SB3VecEnv
+    from .loads.projection import project
+    from .signals.read import read_signal
+    from .signals.synthetic import synthetic_signal
+
+__version__ = "0.1.0"
+__all__ = [
+    "Fleet",
+    "Signal",
+    "describe",
+    "project",
+    "read_signal",
+    "rollout",
+    "synthetic_signal",
+]
+
+# Imported on first use, because they load Numba, pandas, SciPy or an extra.
+_LAZY = {
+    "SB3VecEnv": ".envs.sb3",
+    "parallel_env": ".envs.parallel",
+    "project": ".loads.projection",
+    "read_signal": ".signals.read",
+    "synthetic_signal": ".signals.synthetic",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(_LAZY[name], __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+for _name in _tasks.TASKS:
+    _gym.register(
+        f"{_tasks.NAMESPACE}/{_name}",
+        entry_point="flexenv.envs.single:FlexEnv",
+        vector_entry_point="flexenv.envs.vector:FlexVectorEnv",
+        kwargs={"task": _name},
+    )

@@ -1,0 +1,1 @@
+"""The tasks, one batched simulator, and the thin interfaces round it."""

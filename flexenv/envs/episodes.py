@@ -1,0 +1,193 @@
+"""Turning a task and a signal into episodes. Nothing here depends on actions."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import Floats, one_of, positive, series, whole
+from ..signals import synthetic
+from ..signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, on_step
+from .opt_out import draw_absences
+from .problem import MAX_REFERENCE, Problem
+from .tasks import Task
+
+EPISODE_STEPS = 288
+MAX_EPISODE_STEPS = 20_000_000
+_FULL_SCALE_SHARE = 0.8  # of the fleet's capacity, asked for when the signal is at full scale
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that happens to the fleet in one episode."""
+
+    index: int
+    reference: Floats  # (T,), kW
+    start_minute: float  # within the hour
+    absences: (
+        NDArray[np.int64] | None
+    )  # (2, N): the step each load opts out, and the step it's back
+
+
+class Episodes:
+    """A signal cut into consecutive blocks, numbered from zero through its stretches.
+
+    Attributes:
+        steps: the length of an episode.
+        count: how many blocks there are.
+        usable: the numbers of the blocks that touch no unfilled gap.
+        full_scale: the signal value that asks for 80 % of capacity; None if the task has no use
+            for one.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        problem: Problem,
+        *,
+        signal: Any,
+        reference: ArrayLike | None,
+        split: str,
+        full_scale: float | None,
+        steps: int | None,
+    ) -> None:
+        self._task, self._problem = task, problem
+        one_of("split", split, synthetic.SPLITS)
+        if full_scale is not None:
+            full_scale = positive("full_scale", full_scale)
+        if steps is not None:
+            steps = whole("episode_steps", steps, 1, MAX_EPISODE_STEPS)
+        self.steps = steps or EPISODE_STEPS
+        self.full_scale: float | None = None
+        self._fixed = reference is not None or task.reference == "steps"
+        if self._fixed:
+            kilowatts = self._fixed_reference(reference, signal, steps)
+            self.steps = len(kilowatts)
+            self._cut([(Stretch(0), kilowatts)], "reference")
+            self._check_size(1.0, "reference", "give it in kW")
+            return
+        source = _as_signal(signal, split, problem.step_minutes)
+        self._cut(on_step(source, problem.step_minutes), source.name)
+        if task.reference == "scaled":
+            default = synthetic.FULL_SCALE if signal is None else None
+            self.full_scale = full_scale or default or _typical_peak(source)
+            remedy = f"give full_scale (now {self.full_scale:g}) in the signal's units"
+            self._check_size(self._gain(), f"{source.name}, once scaled,", remedy)
+
+    def draw(self, generator: np.random.Generator, options: dict[str, Any] | None) -> Scenario:
+        """The episode that `options` names, or else a random usable one."""
+        index = self.chosen(options)
+        if index is None:
+            index = int(self.usable[generator.integers(len(self.usable))])
+        absences = None
+        if self._task.opt_out:
+            loads, step = len(self._problem.fleet), self._problem.step_minutes
+            events = np.random.default_rng([index, int(generator.integers(2**63))])
+            absences = draw_absences(events, loads, self.steps, step)
+        return Scenario(index, self._reference(index), self._minutes[index], absences)
+
+    def chosen(self, options: dict[str, Any] | None) -> int | None:
+        """Check `reset`'s options, and return the episode they name."""
+        for key in options or ():
+            one_of("reset option", key, ("episode",))
+        if not options or options["episode"] is None:
+            return None
+        index = whole("episode", options["episode"], 0, self.count - 1)
+        if np.isnan(self._peaks[index]):
+            nearest = self.usable[np.abs(self.usable - index).argmin()]
+            raise ValueError(
+                f"episode {index} touches a gap in the signal; the nearest usable one is {nearest}"
+            )
+        return index
+
+    def _fixed_reference(self, reference: Any, signal: Any, steps: int | None) -> Floats:
+        if signal is not None:
+            owner = "this task has its own" if reference is None else "so does reference"
+            raise ValueError(f"signal sets the reference, but {owner}; leave signal out")
+        if reference is None:
+            sixth = np.arange(self.steps) * 6 // self.steps
+            return np.where(sixth == 1, 1.2, 0.5) * self._problem.fleet.capacity
+        kilowatts = series("reference", reference)
+        if steps not in (None, len(kilowatts)):
+            raise ValueError(
+                f"reference has {len(kilowatts)} steps but episode_steps is {steps}; "
+                "leave episode_steps out"
+            )
+        return kilowatts
+
+    def _cut(self, parts: list[tuple[Stretch, Floats]], name: str) -> None:
+        step = self._problem.step_minutes
+        blocks = [v[: len(v) - len(v) % self.steps].reshape(-1, self.steps) for _, v in parts]
+        self._blocks = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        self._minutes = np.concatenate(
+            [
+                (stretch.minute_of_hour + np.arange(len(block)) * self.steps * step) % 60
+                for (stretch, _), block in zip(parts, blocks, strict=True)
+            ]
+        )
+        self.count = len(self._blocks)
+        if not self.count:
+            raise ValueError(
+                f"the signal is shorter than an episode: {name} has at most "
+                f"{max(len(values) for _, values in parts)} consecutive steps of {step:g} min, and "
+                f"an episode has {self.steps}; give a longer signal or a smaller episode_steps"
+            )
+        self._peaks = np.maximum(self._blocks.max(axis=1), -self._blocks.min(axis=1))
+        self.usable = np.flatnonzero(~np.isnan(self._peaks))
+        gap = f"a gap that cannot be filled (over {MAX_FILLED_MINUTES:g} minutes, or at an end)"
+        if not len(self.usable):
+            raise ValueError(
+                f"every episode of {name} touches {gap}; mend the signal's missing (NaN) values "
+                "or give a smaller episode_steps"
+            )
+        if len(left_out := np.flatnonzero(np.isnan(self._peaks))):
+            listed = ", ".join(map(str, left_out[:10])) + (", …" if len(left_out) > 10 else "")
+            warnings.warn(
+                f"{name}: left out {len(left_out)} of {self.count} episodes ({listed}) "
+                f"for touching {gap}",
+                stacklevel=2,
+            )
+
+    def _gain(self) -> float:
+        if self.full_scale is None:
+            return 1.0
+        return _FULL_SCALE_SHARE * self._problem.fleet.capacity / self.full_scale
+
+    def _check_size(self, gain: float, name: str, remedy: str) -> None:
+        peak, capacity = np.nanmax(self._peaks) * gain, self._problem.fleet.capacity
+        if peak > MAX_REFERENCE * capacity:
+            raise ValueError(
+                f"{name} reaches {peak:,.6g} kW, over {MAX_REFERENCE:g} times the fleet's capacity "
+                f"of {capacity:,.6g} kW, which looks like a unit mistake; {remedy}"
+            )
+
+    def _reference(self, index: int) -> Floats:
+        block: Floats = self._blocks[index]
+        if self._fixed or self._task.reference == "scaled":
+            return block * self._gain()
+        fleet, span = self._problem.fleet, np.ptp(block)
+        share = (block - block.min()) / span if span else np.full_like(block, 0.5)
+        low, high = float(fleet.power_min.sum()), float(fleet.power_max.sum())
+        return low + share * (high - low)
+
+
+def _as_signal(signal: Any, split: str, step_minutes: float) -> Signal:
+    if signal is None:
+        return synthetic.synthetic_signal(split)
+    if isinstance(signal, Signal):
+        return signal
+    if isinstance(signal, str | os.PathLike) or hasattr(signal, "iloc"):
+        from ..signals.read import read_signal
+
+        return read_signal(signal)
+    return Signal(signal, step_minutes)
+
+
+def _typical_peak(signal: Signal) -> float:
+    peak = float(np.nanpercentile(np.abs(signal.values), 99))
+    if peak == 0:
+        raise ValueError(f"{signal.name} is zero nearly everywhere, so give full_scale yourself")
+    return peak

@@ -1,0 +1,146 @@
+"""The state of a batch of episodes. Every environment class is a shell round this."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats, finite, fits_in_memory, numbers
+from .._kernels import spread
+from ..loads.limits import POWER_MAX, POWER_MIN, REST
+from ..loads.safety import safe_interval
+from . import opt_out
+from .dynamics import COUNTS, MEASURES, advance, encode
+from .episodes import Scenario
+from .problem import Problem
+from .tasks import Task
+
+_LOADS_A_THREAD = 25_000  # below this, waking a thread costs about what it saves
+
+# The autocorrelation of BPA's 2013 wind schedule error, by lead in minutes. Times s(t), it is the
+# best linear forecast from s(t) alone.
+_LEADS, _AUTOCORRELATION = (0, 5, 30, 60, 180, 360), (1.0, 0.98, 0.73, 0.45, 0.08, 0.0)
+
+
+class Outcome(NamedTuple):
+    """What one step did, in new arrays."""
+
+    observation: NDArray[np.float32]  # (B, size)
+    requested: Floats  # (B, N), kW
+    power: Floats  # (B, N), kW
+    measures: Floats  # (B, MEASURES)
+    counts: NDArray[np.int64]  # (B, COUNTS)
+
+
+class Simulator:
+    """`size` copies of one fleet, each at its own step of its own episode."""
+
+    def __init__(self, task: Task, problem: Problem, steps: int, enforce: bool, size: int) -> None:
+        loads = len(problem.fleet)
+        fits_in_memory(
+            f"{size:,} environment(s) of {loads:,} loads",
+            size * (problem._size + 4 * loads + 2 * steps),
+            "use fewer loads, a smaller num_envs or a longer step_minutes",
+        )
+        self.task, self.problem, self.steps, self.enforce = task, problem, steps, enforce
+        self.size = size
+        self.clock = np.zeros(size, np.int64)
+        self.reference, self.totals = np.zeros((size, steps)), np.zeros((size, steps))
+        self.start_minute = np.zeros(size)
+        self.history = np.zeros((size, problem._depth, loads))
+        self.interval = np.zeros((size, 2, loads))
+        self.absences = np.zeros((size, 2, loads if task.opt_out else 0), np.int64)
+        self._guard = self.interval
+        if not enforce:
+            self._guard = np.tile(problem._limits[[POWER_MIN, POWER_MAX]], (size, 1, 1))
+        leads = np.arange(problem.horizon) * problem.step_minutes
+        self._persistence = np.interp(leads, _LEADS, _AUTOCORRELATION)
+        self._rest_total = float(problem._limits[REST].sum())
+
+    def start(self, row: int, scenario: Scenario) -> None:
+        """Put one copy at rest at the start of an episode. Call `observe` before the next step."""
+        self.clock[row] = 0
+        self.reference[row], self.start_minute[row] = scenario.reference, scenario.start_minute
+        self.history[row] = self.problem._limits[REST]
+        if scenario.absences is not None:
+            self.absences[row] = scenario.absences
+
+    def observe(self) -> NDArray[np.float32]:
+        """Every copy's observation: (B, size)."""
+        observation = np.empty((self.size, self.problem._size), np.float32)
+        self._observe(slice(None), observation)
+        return observation
+
+    def step(self, actions: Floats) -> Outcome:
+        """Apply the (B, N) result of `checked_actions`, which is used up."""
+        problem, size = self.problem, self.size
+        outcome = Outcome(
+            np.empty((size, problem._size), np.float32),
+            actions,
+            np.empty(actions.shape),
+            np.empty((size, len(MEASURES))),
+            np.empty((size, len(COUNTS)), np.int64),
+        )
+
+        def work(start: int, stop: int) -> None:
+            rows = slice(start, stop)
+            advance(
+                problem._limits,
+                problem.window_steps,
+                problem.step_minutes,
+                self.reference[rows],
+                self._guard[rows],
+                self.clock[rows],
+                self.history[rows],
+                self.totals[rows],
+                actions[rows],
+                outcome.power[rows],
+                outcome.measures[rows],
+                outcome.counts[rows],
+            )
+            self._observe(rows, outcome.observation[rows])
+
+        spread(work, size, _LOADS_A_THREAD // actions.shape[1])
+        return outcome
+
+    def _observe(self, rows: slice, observation: NDArray[np.float32]) -> None:
+        problem, history, interval = self.problem, self.history[rows], self.interval[rows]
+        safe_interval(problem._limits, problem.window_steps, history, interval)
+        if self.task.opt_out:
+            self._close_bands(rows)
+        encode(
+            problem._limits,
+            problem.fleet.capacity,
+            self._rest_total,
+            problem.step_minutes,
+            self.task.causal,
+            self._persistence,
+            self.reference[rows],
+            self.start_minute[rows],
+            self.clock[rows],
+            history,
+            interval,
+            observation,
+        )
+
+    def _close_bands(self, rows: slice) -> None:
+        limits, interval = self.problem._limits, self.interval[rows]
+        low, high, away = opt_out.band(limits, self.absences[rows], self.clock[rows])
+        safe_low, safe_high = interval[:, 0], interval[:, 1]
+        np.minimum(np.maximum(low, safe_low, out=low), safe_high, out=safe_low)
+        np.maximum(np.minimum(high, safe_high, out=high), safe_low, out=safe_high)
+        if not self.enforce:  # a load that has opted out guards itself in either mode
+            self._guard[rows] = np.where(away[:, None], interval, limits[[POWER_MIN, POWER_MAX]])
+
+
+def checked_actions(
+    actions: Any, shape: tuple[int, ...], ignored: NDArray[np.bool_] | None = None
+) -> Floats:
+    """A finite float64 copy of `actions`, with the `ignored` rows set to zero."""
+    values = numbers("action", actions)
+    if values.shape != shape:
+        raise ValueError(f"action must have shape {shape}, one value a load, not {values.shape}")
+    if ignored is not None:
+        values[ignored] = 0
+    finite("action", values)
+    return values

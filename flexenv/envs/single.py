@@ -1,0 +1,139 @@
+"""The Gymnasium environment behind `gym.make`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import Floats, one_of
+from ..loads.fleet import Fleet
+from .dynamics import COUNTS, MEASURES
+from .episodes import Episodes
+from .opt_out import certain_bounds
+from .problem import Problem
+from .simulator import Simulator, checked_actions
+from .tasks import TASKS, task_name
+
+Array = NDArray[np.float32]
+
+
+class FlexEnv(gym.Env[Array, Array]):
+    """N flexible loads follow a reference s(t) within their power, ramp and energy limits.
+
+    Action:
+        `Box(-1, 1, (N,))`, mapped linearly onto each load's power range. Values outside are
+        clipped. NaN, infinity or a wrong shape raises, and the state stays as it was.
+
+    Observation:
+        A flat float32 `Box`, laid out as `Problem` describes; `describe(env).decode` names it.
+
+    Reward:
+        -cost / capacity, where cost = (Σ weight_i d_i² + (Σ d_i - s)²) / 2 for drawn powers d.
+
+    Start and end:
+        Every load starts at rest. `reset` draws an episode; `options={"episode": k}` takes the
+        signal's k-th block. The last step truncates; nothing terminates; a further step raises.
+
+    Info:
+        From `reset`, `episode_index`. From `step`: `requested` and `power` ((N,), kW); `cost`;
+        `reference` and `error` (kW); the number of loads `clipped`, with `ramp_breaches` and with
+        `energy_breaches`; and their summed `ramp_excess` (kW/min) and `energy_excess` (kWh).
+
+    Args:
+        task: set by the id.
+        fleet: replaces the task's 100 loads.
+        signal: a `Signal`, a file, a pandas Series, or numbers at the task's step. By default, the
+            built-in synthetic signal.
+        reference: a single episode of any length, in kW, used unscaled instead of a signal.
+        split: the built-in signal's "train", "validation" or "test" part.
+        full_scale: the signal value that asks for 80 % of capacity on the WindFirming tasks. By
+            default 750 for the built-in signal, else the signal's 99th percentile of magnitude.
+        qos: "enforce" clips each request to the load's safe interval; "measure" applies it as it
+            is and counts the breaches.
+        horizon: steps of forecast in an observation.
+        step_minutes: the step's length, which must divide the fleet's energy window.
+        episode_steps: steps in an episode, 288 by default.
+        render_mode: None or "rgb_array".
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
+
+    def __init__(
+        self,
+        task: str,
+        *,
+        fleet: Fleet | None = None,
+        signal: Any = None,
+        reference: ArrayLike | None = None,
+        split: str = "train",
+        full_scale: float | None = None,
+        qos: str = "enforce",
+        horizon: int = 5,
+        step_minutes: float = 5.0,
+        episode_steps: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.task = task_name(task)
+        self.qos = one_of("qos", qos, ("enforce", "measure"))
+        if render_mode is not None:
+            self.render_mode = one_of("render_mode", render_mode, self.metadata["render_modes"])
+        rules = TASKS[self.task]
+        self.problem = Problem(rules.fleet(100) if fleet is None else fleet, step_minutes, horizon)
+        self.episodes = Episodes(
+            rules,
+            self.problem,
+            signal=signal,
+            reference=reference,
+            split=split,
+            full_scale=full_scale,
+            steps=episode_steps,
+        )
+        self._simulator = self._batch(1)
+        self.observation_space, self.action_space = self.problem._spaces()
+        self._action_shape = (len(self.problem.fleet),)
+        self._steps_left: int | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        self.episodes.chosen(options)  # bad options must not reseed a running episode
+        super().reset(seed=seed)
+        scenario = self.episodes.draw(self.np_random, options)
+        self._simulator.start(0, scenario)
+        self._steps_left = self.episodes.steps
+        return self._simulator.observe()[0], {"episode_index": scenario.index}
+
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self._steps_left:
+            raise ResetNeeded("no episode is running; call reset() before step()")
+        outcome = self._simulator.step(checked_actions(action, self._action_shape)[None])
+        self._steps_left -= 1
+        values = outcome.measures[0].tolist() + outcome.counts[0].tolist()
+        info: dict[str, Any] = dict(zip(MEASURES + COUNTS, values, strict=True))
+        info["requested"], info["power"] = outcome.requested[0], outcome.power[0]
+        reward = -info["cost"] / self.problem.fleet.capacity
+        return outcome.observation[0], reward, False, self._steps_left == 0, info
+
+    def render(self) -> Any:
+        """The episode so far as an RGB picture, or None without a `render_mode`."""
+        if self.render_mode is None:
+            return None
+        if self._steps_left is None:
+            raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
+        from .render import frame
+
+        return frame(self._simulator, 0)
+
+    def _batch(self, size: int) -> Simulator:
+        """A new simulator of `size` copies of this environment."""
+        enforce = self.qos == "enforce"
+        return Simulator(TASKS[self.task], self.problem, self.episodes.steps, enforce, size)
+
+    def _hindsight(self) -> tuple[Floats, tuple[Floats, Floats] | None]:
+        """For scoring only: this episode's whole reference, and any bounds that opt-outs set."""
+        simulator, bounds = self._simulator, None
+        if simulator.task.opt_out:
+            bounds = certain_bounds(self.problem._limits, simulator.absences[0], simulator.steps)
+        return simulator.reference[0].copy(), bounds

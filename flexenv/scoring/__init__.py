@@ -1,0 +1,1 @@
+"""Running policies and scoring them against the optimum."""

@@ -1,0 +1,81 @@
+"""One evaluator for classical and learned policies."""
+
+import time
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import gymnasium as gym
+import numpy as np
+
+from .._checks import Floats
+from ..envs.dynamics import COUNTS, MEASURES
+
+
+class Predictor(Protocol):
+    """Stable-Baselines3's `predict`, which is all that a policy needs."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = ...,
+    ) -> tuple[Any, Any]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """What a policy did in one episode of T steps and N loads."""
+
+    index: int  # the block of the signal
+    reference: Floats  # (T,), kW
+    requested: Floats  # (T, N), kW
+    power: Floats  # (T, N), kW, as really drawn
+    cost: float  # summed over the steps
+    clipped: int  # load-steps on which the request was changed
+    ramp_breaches: int  # load-steps
+    energy_breaches: int  # load-steps
+    ramp_excess: float  # kW/min, summed over the breaches
+    energy_excess: float  # kWh, summed over the breaches
+    decision_seconds: float  # spent in `predict`, summed over the steps
+
+    @property
+    def tracking_error(self) -> float:
+        """Σ|total power - reference| / Σ|reference|; NaN for a reference of zeros."""
+        asked = float(np.abs(self.reference).sum())
+        missed = float(np.abs(self.power.sum(axis=1) - self.reference).sum())
+        return missed / asked if asked else float("nan")
+
+
+def rollout(
+    env: gym.Env[Any, Any],
+    policy: Predictor,
+    seed: int | None = 0,
+    options: dict[str, Any] | None = None,
+) -> Episode:
+    """Run `policy` for one episode, begun by `env.reset(seed=seed, options=options)`."""
+    if isinstance(policy, type) or not hasattr(policy, "predict"):
+        raise ValueError(
+            f"policy must be an object with a predict method, such as Greedy(env), not {policy!r}"
+        )
+    if hasattr(env, "num_envs"):
+        raise ValueError("env must be a single environment from gym.make, not a vector of them")
+    observation, first = env.reset(seed=seed, options=options)
+    steps: list[dict[str, Any]] = []
+    state, seconds, ended = None, 0.0, False
+    while not ended:
+        start = np.array([not steps])
+        began = time.perf_counter()
+        answer = policy.predict(observation, state=state, episode_start=start, deterministic=True)
+        seconds += time.perf_counter() - began
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise ValueError("policy.predict must return a pair: (action, state or None)")
+        action, state = answer
+        observation, _, terminated, truncated, info = env.step(action)
+        steps.append(info)
+        ended = terminated or truncated
+    arrays = ("reference", "requested", "power")
+    fields: dict[str, Any] = {key: np.array([info[key] for info in steps]) for key in arrays}
+    for key in {*MEASURES, *COUNTS} - {"reference", "error"}:
+        fields[key] = sum(info[key] for info in steps)
+    return Episode(index=first["episode_index"], decision_seconds=seconds, **fields)

@@ -1,0 +1,1 @@
+"""Grid signals: the built-in synthetic one, and those read from files."""

@@ -1,0 +1,117 @@
+"""A grid signal: evenly spaced samples, in one or more unbroken stretches."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import Floats, fits_in_memory, numbers, positive
+
+MAX_FILLED_MINUTES = 30.0
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Where a run of consecutive samples begins: its index and, if known, its clock time."""
+
+    index: int
+    start: datetime | None = None
+
+    @property
+    def minute_of_hour(self) -> float:
+        """The first sample's time within the hour; zero if unknown."""
+        return self.start.minute + self.start.second / 60 if self.start else 0.0
+
+
+class Signal:
+    """A series that a fleet can be asked to follow. Positive asks the loads to draw more.
+
+    Attributes:
+        values: (samples,), in the source's units, oldest first, read-only. Gaps of up to 30 minutes
+            are filled linearly; longer ones, and those at either end of a stretch, stay NaN.
+        missing: (samples,), true where the source had no value, whether or not it was filled.
+        step_minutes: the time between samples.
+        name: what to call the signal in messages and reports.
+        stretches: where each separate stretch begins. Nothing is filled or averaged across two.
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        step_minutes: float = 5.0,
+        *,
+        name: str = "signal",
+        stretches: Sequence[Stretch] = (Stretch(0),),
+    ) -> None:
+        self.values = numbers("signal", values)
+        self.step_minutes = positive("step_minutes", step_minutes)
+        self.name = name
+        self.stretches = tuple(stretches)
+        if self.values.ndim != 1 or not self.values.size:
+            raise ValueError(f"signal must be one number a step, not shape {self.values.shape}")
+        if np.isinf(self.values).any():
+            sample = int(np.isinf(self.values).argmax())
+            raise ValueError(f"signal is infinite at sample {sample}; mark a gap with NaN")
+        edges = [stretch.index for stretch in self.stretches] + [len(self)]
+        if edges[0] != 0 or (np.diff(edges) <= 0).any():
+            raise ValueError("stretches must begin at index 0 and rise within the signal")
+        self.missing: NDArray[np.bool_] = np.isnan(self.values)
+        for _, part in self._parts():
+            _fill_short_gaps(part, int(MAX_FILLED_MINUTES / self.step_minutes + 1e-9))
+        self.values.flags.writeable = self.missing.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"<Signal {self.name!r}: {len(self):,} samples, {self.step_minutes:g} min apart>"
+
+    def _parts(self) -> Iterator[tuple[Stretch, Floats]]:
+        parts = np.split(self.values, [stretch.index for stretch in self.stretches[1:]])
+        return zip(self.stretches, parts, strict=True)
+
+
+def on_step(signal: Signal, step_minutes: float) -> list[tuple[Stretch, Floats]]:
+    """Each stretch on another step length: finer samples are averaged and coarser ones held."""
+    ratio = step_minutes / signal.step_minutes
+    if math.isclose(ratio, 1):
+        return list(signal._parts())
+    fits_in_memory(
+        f"{signal.name} at step_minutes={step_minutes:g}",
+        int(len(signal) / ratio),
+        "use a longer step or a shorter signal",
+    )
+    return [(stretch, _resample(part, ratio)) for stretch, part in signal._parts()]
+
+
+def _resample(values: Floats, ratio: float) -> Floats:
+    """Means over steps of `ratio` samples; a step that touches a gap is a gap."""
+    count = int(len(values) / ratio + 1e-9)
+    if math.isclose(ratio, round(ratio)):
+        means: Floats = values[: count * round(ratio)].reshape(count, round(ratio)).mean(axis=1)
+        return means
+    if math.isclose(1 / ratio, round(1 / ratio)):
+        return np.repeat(values, round(1 / ratio))
+    edges = np.minimum(np.round(np.arange(count + 1) * ratio, 6), len(values))
+    cuts = np.union1d(edges, np.arange(math.ceil(edges[-1])))
+    areas = values[cuts[:-1].astype(np.intp)] * np.diff(cuts)
+    return np.add.reduceat(areas, np.searchsorted(cuts, edges[:-1])) / np.diff(edges)
+
+
+def gap_edges(absent: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first index of each run of true values, and the index after its last."""
+    changes = np.flatnonzero(np.diff(absent, prepend=False, append=False))
+    return changes[::2], changes[1::2]
+
+
+def _fill_short_gaps(values: Floats, longest: int) -> None:
+    absent = np.isnan(values)
+    starts, stops = gap_edges(absent)
+    short = (stops - starts <= longest) & (starts > 0) & (stops < len(values))
+    if short.any():
+        wanted = np.flatnonzero(absent)[np.repeat(short, stops - starts)]
+        known = np.union1d(starts[short] - 1, stops[short])
+        values[wanted] = np.interp(wanted, known, values[known])

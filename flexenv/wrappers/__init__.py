@@ -1,0 +1,1 @@
+"""Other ways to act on an environment."""
