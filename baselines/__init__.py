@@ -1,0 +1,15 @@
+"""Policies to compare with. Each is built from an environment and has SB3's `predict`."""
+
+from .dual_ascent import DualAscent
+from .greedy import Greedy
+from .policy import Policy
+from .projected_gradient import ProjectedGradient
+from .proportional import Proportional
+
+__all__ = [
+    "DualAscent",
+    "Greedy",
+    "Policy",
+    "ProjectedGradient",
+    "Proportional",
+]
