@@ -2,11 +2,13 @@
 
 from .dual_ascent import DualAscent
 from .greedy import Greedy
+from .mpc import MPC
 from .policy import Policy
 from .projected_gradient import ProjectedGradient
 from .proportional import Proportional
 
 __all__ = [
+    "MPC",
     "DualAscent",
     "Greedy",
     "Policy",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .envs.parallel import parallel_env as parallel_env
     from .envs.sb3 import SB3VecEnv as SB3VecEnv
     from .loads.projection import project
+    from .scoring.optimum import solve_optimum
     from .signals.read import read_signal
     from .signals.synthetic import synthetic_signal
 
@@ -29,6 +30,7 @@ __all__ = [
     "project",
     "read_signal",
     "rollout",
+    "solve_optimum",
     "synthetic_signal",
 ]
 
@@ -38,6 +40,7 @@ _LAZY = {
     "parallel_env": ".envs.parallel",
     "project": ".loads.projection",
     "read_signal": ".signals.read",
+    "solve_optimum": ".scoring.optimum",
     "synthetic_signal": ".signals.synthetic",
 }
 
