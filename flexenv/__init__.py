@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from .envs.parallel import parallel_env as parallel_env
     from .envs.sb3 import SB3VecEnv as SB3VecEnv
     from .loads.projection import project
+    from .scoring.benchmark import benchmark
     from .scoring.optimum import solve_optimum
+    from .scoring.results import read_results
     from .signals.read import read_signal
     from .signals.synthetic import synthetic_signal
 
@@ -26,8 +28,10 @@ __version__ = "0.1.0"
 __all__ = [
     "Fleet",
     "Signal",
+    "benchmark",
     "describe",
     "project",
+    "read_results",
     "read_signal",
     "rollout",
     "solve_optimum",
@@ -37,8 +41,10 @@ __all__ = [
 # Imported on first use, because they load Numba, pandas, SciPy or an extra.
 _LAZY = {
     "SB3VecEnv": ".envs.sb3",
+    "benchmark": ".scoring.benchmark",
     "parallel_env": ".envs.parallel",
     "project": ".loads.projection",
+    "read_results": ".scoring.results",
     "read_signal": ".signals.read",
     "solve_optimum": ".scoring.optimum",
     "synthetic_signal": ".signals.synthetic",

@@ -69,8 +69,9 @@ class Episodes:
             self._cut([(Stretch(0), kilowatts)], "reference")
             self._check_size(1.0, "reference", "give it in kW")
             return
-        source = _as_signal(signal, split, problem.step_minutes)
-        self._cut(on_step(source, problem.step_minutes), source.name)
+        step = problem.step_minutes
+        source = synthetic.synthetic_signal(split) if signal is None else as_signal(signal, step)
+        self._cut(on_step(source, step), source.name)
         if task.reference == "scaled":
             default = synthetic.FULL_SCALE if signal is None else None
             self.full_scale = full_scale or default or _typical_peak(source)
@@ -174,12 +175,12 @@ class Episodes:
         return low + share * (high - low)
 
 
-def _as_signal(signal: Any, split: str, step_minutes: float) -> Signal:
-    if signal is None:
-        return synthetic.synthetic_signal(split)
+def as_signal(signal: Any, step_minutes: float) -> Signal:
+    """A `Signal` from itself, files, a pandas Series, or numbers that are `step_minutes` apart."""
     if isinstance(signal, Signal):
         return signal
-    if isinstance(signal, str | os.PathLike) or hasattr(signal, "iloc"):
+    first = signal[0] if isinstance(signal, list | tuple) and signal else signal
+    if isinstance(first, str | os.PathLike) or hasattr(signal, "iloc"):
         from ..signals.read import read_signal
 
         return read_signal(signal)

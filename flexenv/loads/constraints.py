@@ -18,7 +18,7 @@ def constraint_rows(steps: int, window: int) -> sparse.csr_array:
 def constraint_bounds(
     limits: Floats, window: int, history: Floats, steps: int
 ) -> tuple[Floats, Floats]:
-    """Finite bounds on those rows, (3 T, N) each in kW, after a (depth, N) history, newest first."""
+    """Finite bounds on those rows, (3 T, N) each in kW, after a newest-first history."""
     span = limits[POWER_MAX] - limits[POWER_MIN]
     mean_min = np.maximum(limits[MEAN_MIN], limits[POWER_MIN] - span)
     mean_max = np.minimum(limits[MEAN_MAX], limits[POWER_MAX] + span)

@@ -37,7 +37,7 @@ class Episode:
     energy_breaches: int  # load-steps
     ramp_excess: float  # kW/min, summed over the breaches
     energy_excess: float  # kWh, summed over the breaches
-    decision_seconds: float  # spent in `predict`, summed over the steps
+    decision_seconds: float  # the median time of one `predict`, so compilation does not count
 
     @property
     def tracking_error(self) -> float:
@@ -62,12 +62,12 @@ def rollout(
         raise ValueError("env must be a single environment from gym.make, not a vector of them")
     observation, first = env.reset(seed=seed, options=options)
     steps: list[dict[str, Any]] = []
-    state, seconds, ended = None, 0.0, False
+    state, seconds, ended = None, [], False
     while not ended:
         start = np.array([not steps])
         began = time.perf_counter()
         answer = policy.predict(observation, state=state, episode_start=start, deterministic=True)
-        seconds += time.perf_counter() - began
+        seconds.append(time.perf_counter() - began)
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise ValueError("policy.predict must return a pair: (action, state or None)")
         action, state = answer
@@ -78,4 +78,6 @@ def rollout(
     fields: dict[str, Any] = {key: np.array([info[key] for info in steps]) for key in arrays}
     for key in {*MEASURES, *COUNTS} - {"reference", "error"}:
         fields[key] = sum(info[key] for info in steps)
-    return Episode(index=first["episode_index"], decision_seconds=seconds, **fields)
+    return Episode(
+        index=first["episode_index"], decision_seconds=float(np.median(seconds)), **fields
+    )
