@@ -1,0 +1,124 @@
+"""Running a policy on many days at once."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from flexenv._checks import Floats
+from flexenv.envs.episodes import EPISODE_STEPS, as_signal
+from flexenv.loads.fleet import Fleet
+from flexenv.signals.signal import Signal
+from flexenv.signals.synthetic import synthetic_signal
+
+from ..policy import Policy
+from ..projected_gradient import ProjectedGradient
+
+Results = dict[str, Any]
+"""Numbers, text, lists and dicts only: what JSON can hold."""
+
+HORIZON = 5
+STEP_MINUTES = 5.0
+MODES = ("measure", "enforce")
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a policy did on B days of T steps."""
+
+    reference: Floats  # (B, T), kW
+    total: Floats  # (B, T), kW, as really drawn
+    cost: Floats  # (B,)
+    breaches: Floats  # (2,): the shares of load-steps over a ramp and an energy limit
+
+    @property
+    def missed(self) -> Floats:
+        """Σ|total - reference| of each day: (B,), kW·steps."""
+        missed: Floats = np.abs(self.total - self.reference).sum(axis=1)
+        return missed
+
+    @property
+    def asked(self) -> Floats:
+        """Σ|reference| of each day: (B,), kW·steps."""
+        asked: Floats = np.abs(self.reference).sum(axis=1)
+        return asked
+
+    @property
+    def tracking_error(self) -> float:
+        """The paper's figure, over all the days together."""
+        return float(self.missed.sum() / self.asked.sum())
+
+
+@dataclass(frozen=True)
+class Days:
+    """Some episodes of a task."""
+
+    task: str
+    signal: Signal
+    episodes: NDArray[np.intp]  # (B,)
+    options: dict[str, Any] = field(default_factory=dict)  # for `gym.make`
+
+    @classmethod
+    def balancing(cls, signal: Any) -> "Days":
+        """Every usable day of `Balancing-v0` on a signal, or on the synthetic test split."""
+        task = "flexenv/Balancing-v0"
+        source = synthetic_signal("test") if signal is None else as_signal(signal, STEP_MINUTES)
+        if len(source) * source.step_minutes < EPISODE_STEPS * STEP_MINUTES:
+            raise ValueError(
+                f"{source.name} covers {len(source) * source.step_minutes / 60:.3g} hours, but the "
+                "paper's experiments run on whole days; give a signal of 24 hours or more"
+            )
+        env: Any = gym.make_vec(task, 1, signal=source)
+        return cls(task, source, env.episodes.usable)
+
+    @classmethod
+    def following(cls, kilowatts: Floats) -> "Days":
+        """The paper's fleet on (B, T) references that are taken as they are."""
+        fleet = Fleet.paper()
+        options = {
+            "fleet": fleet,
+            "episode_steps": kilowatts.shape[1],
+            "full_scale": 0.8 * fleet.capacity,  # which makes the task's gain 1
+        }
+        signal = Signal(kilowatts.ravel(), STEP_MINUTES)
+        return cls("flexenv/WindFirming-v0", signal, np.arange(len(kilowatts)), options)
+
+    def at_most(self, count: int) -> "Days":
+        """Up to `count` of the days, evenly spaced."""
+        count = min(count, len(self.episodes))
+        return replace(self, episodes=self.episodes[np.arange(count) * len(self.episodes) // count])
+
+    def steps(
+        self, policy: Callable[..., Policy], qos: str, **settings: Any
+    ) -> Iterator[tuple[dict[str, Any], Any]]:
+        """Yield each step's info, with the state that the policy is left in."""
+        horizon = max(settings.get("horizon", HORIZON), 1)
+        count = len(self.episodes)
+        env: Any = gym.make_vec(
+            self.task, count, qos=qos, horizon=horizon, signal=self.signal, **self.options
+        )
+        observation, _ = env.reset(seed=0)
+        for row, episode in enumerate(self.episodes.tolist()):
+            only = np.arange(count) == row
+            observation, _ = env.reset(options={"episode": episode, "reset_mask": only})
+        actor, state = policy(env, **settings), None
+        for _ in range(env.episodes.steps):
+            action, state = actor.predict(observation, state)
+            observation, *_, info = env.step(action)
+            yield info, state
+
+    def run(
+        self, qos: str, policy: Callable[..., Policy] = ProjectedGradient, **settings: Any
+    ) -> Run:
+        """Run `policy(env, **settings)` through every day."""
+        keys = ("reference", "error", "cost", "ramp_breaches", "energy_breaches")
+        rows, loads = [], 1
+        for info, _ in self.steps(policy, qos, **settings):
+            rows.append([info[key] for key in keys])
+            loads = info["power"].shape[1]
+        reference, error, cost, *breaches = np.transpose(rows, (1, 2, 0))
+        shares = np.mean(breaches, axis=(1, 2)) / loads
+        return Run(reference, reference + error, cost.sum(axis=1), shares)
