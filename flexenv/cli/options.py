@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..files.options import Options
 from ..loads.fleet import Fleet
 from ..signals.signal import Signal
 
@@ -50,7 +51,7 @@ ReadOptions = Annotated[
     typer.Option(
         "--read",
         metavar="KEY=VALUE",
-        help="Settle what a file leaves open, such as decimal=comma. Repeat it for several.",
+        help="Settle an ambiguous file, as in decimal=comma or fleet.sheet=Pumps. Repeatable.",
         rich_help_panel=_PANEL,
     ),
 ]
@@ -73,21 +74,41 @@ def load_signal(
     read_options: list[str] | None,
 ) -> Signal | None:
     """The signal that the options describe, or None without `--signal`."""
+    options = read_settings(read_options)["signal"]
     if not files:
         if column or minus or flip:
             raise ValueError("--column, --minus and --flip describe a file; give it with --signal")
+        for key in options:
+            raise ValueError(
+                f"--read {key} describes a signal's file; give that with --signal, or write "
+                f"--read fleet.{key} for the fleet's"
+            )
         return None
     from ..signals.read import read_signal
 
-    return read_signal(files, column, minus=minus, flip=flip, **_pairs(read_options))
+    return read_signal(files, column, minus=minus, flip=flip, **options)
 
 
 def load_fleet(path: Path | None, read_options: list[str] | None) -> Fleet | None:
     """The fleet that the options describe, or None without `--fleet`."""
+    options = read_settings(read_options)["fleet"]
     if path is None:
+        for key in options:
+            raise ValueError(f"--read fleet.{key} describes a fleet's file; give it with --fleet")
         return None
-    raise ValueError(f"{path}: fleet files cannot be read by this version")
+    return Fleet.read(path, **options)
 
 
-def _pairs(read_options: list[str] | None) -> dict[str, Any]:
-    return dict(option.partition("=")[::2] for option in read_options or ())
+def read_settings(read_options: list[str] | None) -> dict[str, dict[str, Any]]:
+    """The checked `--read` pairs for the signal, and those for the fleet, which begin `fleet.`."""
+    settings: dict[str, dict[str, Any]] = {"signal": {}, "fleet": {}}
+    for pair in read_options or ():
+        key, _, value = pair.partition("=")
+        if not value:
+            raise ValueError(f"--read takes KEY=VALUE, such as decimal=comma, not {pair!r}")
+        key = key.strip().replace("-", "_")
+        subject = "fleet" if key.startswith("fleet.") or key == "window_minutes" else "signal"
+        settings[subject][key.removeprefix(f"{subject}.")] = value
+    for subject, given in settings.items():
+        Options.of(subject, given)
+    return settings

@@ -1,5 +1,6 @@
 """A fleet of flexible loads and the limits that define their quality of service."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,6 +13,13 @@ from .._checks import Floats, numbers, positive, whole
 
 MAX_LOADS = 5_000_000
 COLUMNS = ("power_min", "power_max", "ramp_min", "ramp_max", "energy_min", "energy_max", "weight")
+
+
+class LoadError(ValueError):
+    """One load's limits are impossible."""
+
+    load: int  # its index
+    fault: str  # what it has, and the rule that this breaks
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -95,6 +103,28 @@ class Fleet:
             weight=0.1 + 3.9 * dislike,
         )
 
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], **options: Any) -> "Fleet":
+        """Read a CSV file or a workbook that has one load a row.
+
+        Columns are named after the limits, and only `power_min` and `power_max` are required. An
+        empty ramp or energy cell means no limit. `name`, `count` and `window_minutes` are optional.
+
+        Args:
+            path: the file.
+            options: `sheet`, `encoding`, `separator`, `decimal` and `header_line`, as for
+                `read_signal`, and `window_minutes` for a file that does not give it.
+        """
+        from ..files.fleet_reader import read_fleet
+
+        return read_fleet(path, options)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a .csv, .tsv or .xlsx file from which `Fleet.read` gives exactly this fleet."""
+        from ..files.fleet_writer import write_fleet
+
+        write_fleet(self, path)
+
     @property
     def rating(self) -> Floats:
         """Each load's largest magnitude of power: (N,), kW."""
@@ -172,7 +202,9 @@ class Fleet:
         load = int(np.argmin(holds))
         label = f"load {load}" + (f" ({self.names[load]!r})" if self.names else "")
         values = " and ".join(f"{name} = {getattr(self, name)[load]:g}" for name in shown)
-        raise ValueError(f"{label} has {values}: {rule}")
+        error = LoadError(f"{label} has {values}: {rule}")
+        error.load, error.fault = load, f"{values}: {rule}"
+        raise error
 
 
 def _broadcast(given: dict[str, ArrayLike], names: Sequence[str] | None) -> dict[str, Floats]:

@@ -1,30 +1,217 @@
-"""Reading a grid signal from files."""
+"""Reading a grid signal from files, arrays and pandas objects."""
 
 import os
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .signal import Signal, Stretch
+from ..files.cells import to_number
+from ..files.dates import choose_order, to_days
+from ..files.names import matching
+from ..files.options import Options, note
+from ..files.sources import NPY_SIGNATURE, check_rows, file_signature
+from ..files.stamps import MINUTE, DateTexts
+from ..files.table import Table, collector_paused, open_tables
+from .arrays import from_memory, load_array
+from .columns import time_columns, value_columns
+from .recording import Recording, TableReader
+from .signal import Signal, Stretch, counted, describe_gaps, duration
+from .spacing import Piece, find_step, on_regular_step
+from .timeline import Timeline, join
+
+_ASSUMED_STEP_MINUTES = 5
 
 
 def read_signal(
-    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    path: Any,
     column: str | None = None,
+    *,
+    minus: str | None = None,
+    flip: bool = False,
     **options: Any,
 ) -> Signal:
-    """Read wind minus basepoint from one or more of BPA's CSV files, oldest first."""
-    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
-    if column or any(options.values()):
-        raise ValueError("only BPA's wind minus basepoint can be read; leave the options out")
-    table = pd.concat([pd.read_csv(one).dropna(how="all") for one in paths])
-    clock = pd.DatetimeIndex(pd.to_datetime(table.iloc[:, 0], format="%m/%d/%y %H:%M"))
-    times = clock.tz_localize("America/Los_Angeles", ambiguous="infer")
-    if (np.diff(times.tz_convert(None)) != np.timedelta64(5, "m")).any():
-        raise ValueError("the rows must follow one another at 5-minute steps")
-    values = table.iloc[:, 2] - table.iloc[:, 1]
-    name = " + ".join(one.name for one in paths)
-    return Signal(values, 5, name=name, stretches=[Stretch(0, clock[0].to_pydatetime())])
+    """Read a signal as its file comes, or say what is ambiguous and which option settles it.
+
+    Absent rows become missing samples, and an absence of a day or more starts a new stretch.
+    Whatever is filled, assumed or left out is reported by a `UserWarning`.
+
+    Args:
+        path: a text file (CSV, TSV, ...), a workbook (.xlsx, .xls), a .npy file, an array, or a
+            pandas Series or DataFrame; or a list of them, to be joined in order of time.
+        column: the column's name, in any case, or a unique part of it. It may be left out if only
+            one column holds numbers, and for BPA's files, which give wind minus its basepoint.
+        minus: a column to subtract from it.
+        flip: change the sign, for a file that counts a shortage as positive.
+        options: needed only where a message asks for one. `sheet`, `encoding`, `separator`,
+            `decimal` and `header_line` describe the table; `time_column`, `time_format`,
+            `date_order`, `timezone` and `step_minutes` its times; `missing` and `bad_rows` its
+            faults. docs/files.md lists their values.
+
+    Returns:
+        The signal in the file's units and on the file's step, oldest sample first.
+    """
+    settings = Options.of("signal", options)
+    if flip not in (True, False):
+        raise ValueError(f"flip must be True or False, not {flip!r}")
+    names = [None if name is None else str(name) for name in (column, minus)]
+    sources = _sources(path)
+    name = " + ".join(map(_label, sources[:3])) + (" + …" if len(sources) > 3 else "")
+    recordings = _record(sources, name, settings, *names)
+    read = " and ".join(dict.fromkeys(recording.column for recording in recordings))
+    if len({recording.column.casefold() for recording in recordings}) > 1:
+        note(f"{name}: joined columns of different names ({read})")
+    pieces, step_minutes = _arrange(recordings, name, settings)
+    del recordings
+    signal = _assemble(pieces, step_minutes, name, read, flip)
+    if gaps := describe_gaps(signal):
+        note(f"{name}: {gaps}")
+    return signal
+
+
+def _is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _label(source: Any) -> str:
+    return Path(source).name if _is_path(source) else f"the {type(source).__name__}"
+
+
+def _sources(given: Any) -> list[Any]:
+    if not _is_path(given) and not hasattr(given, "shape"):
+        if (
+            not hasattr(given, "__iter__")
+            or hasattr(given, "read")
+            or isinstance(given, bytes | dict)
+        ):
+            raise ValueError(f"path must be a file's path, an array or a list, not {given!r:.60}")
+        if not (given := list(given)):
+            raise ValueError("path is an empty list; name at least one file")
+        if all(_is_path(source) or np.ndim(source) for source in given):
+            return list(given)
+    return [given]
+
+
+def _open(
+    source: Any, options: Options, column: str | None, minus: str | None
+) -> list[Table | Recording]:
+    label, choosing = _label(source), column is not None or minus is not None
+    if not _is_path(source):
+        return [from_memory(source, label, options, choosing)]
+    path = Path(source).expanduser()
+    if file_signature(path) == NPY_SIGNATURE:
+        return [from_memory(load_array(path), label, options, choosing)]
+    tables = open_tables(path, options)
+    if not tables:
+        raise ValueError(
+            f"{label} has no rows of numbers; if it should, give its separator, as in "
+            f"{options.advice('separator', 'semicolon')}, or its encoding, as in "
+            f"{options.advice('encoding', 'utf-16')}"
+        )
+    return list(_sheets_of_the_signal(tables, column) if len(tables) > 1 else tables)
+
+
+def _sheets_of_the_signal(tables: list[Table], column: str | None) -> list[Table]:
+    """The sheets that have the column, or else the longest and those with the same columns."""
+    having = [table for table in tables if column and matching(column, table.layout.names)]
+    longest = max(having or tables, key=lambda table: table.source.length)
+    alike = [table for table in tables if _headings(table) == _headings(longest)]
+    kept = having or alike
+    for table in tables:
+        if not any(table is other for other in kept):
+            advice = table.options.advice("sheet", "NAME")
+            note(f"{table.label}: left out, as its columns differ; to read it, give {advice}")
+    return kept
+
+
+def _headings(table: Table) -> set[str]:
+    return {name.casefold() for name in table.layout.names}
+
+
+@collector_paused()
+def _record(
+    sources: list[Any], name: str, options: Options, column: str | None, minus: str | None
+) -> list[Recording]:
+    parts = [part for source in sources for part in _open(source, options, column, minus)]
+    check_rows(name, sum(p.source.length if isinstance(p, Table) else len(p.lines) for p in parts))
+    dates = DateTexts()
+    readers: list[TableReader | Recording] = []
+    for part in parts:
+        if isinstance(part, Table):
+            times = time_columns(part)
+            readers.append(
+                TableReader(part, times, value_columns(part, times, column, minus), dates)
+            )
+        else:
+            part.values[part.values == to_number(options.missing or "", ".")] = np.nan
+            readers.append(part)
+    days = to_days(list(dates), choose_order(list(dates)[1:], name, options))
+    recordings = [r.finish(days) if isinstance(r, TableReader) else r for r in readers]
+    filled = [recording for recording in recordings if not np.isnan(recording.values).all()]
+    if not filled:
+        raise ValueError(f"{name}: column {recordings[0].column!r} holds no values; choose another")
+    for recording in recordings:
+        if np.isnan(recording.values).all():
+            note(f"{recording.label}: left out, as {recording.column!r} holds no values there")
+    return filled
+
+
+def _arrange(recordings: list[Recording], name: str, options: Options) -> tuple[list[Piece], float]:
+    """The stretches and their step. Without dates, nothing shows that two sources adjoin."""
+    if len({(recording.clock is None, recording.dated) for recording in recordings}) > 1:
+        raise ValueError(
+            f"{name}: only some of these have dates or times, so they cannot be put in order; "
+            f"read them apart, or take the rows as they come with "
+            f"{options.advice('time_column', 'none')}"
+        )
+    if recordings[0].clock is None:
+        if not options.step_minutes:
+            note(
+                f"{name} has no times, so its rows are taken to be {_ASSUMED_STEP_MINUTES} min "
+                f"apart; if they are not, give the step, as in {options.advice('step_minutes', 1)}"
+            )
+        pieces = [_by_position(recording) for recording in recordings]
+        return pieces, options.step_minutes or _ASSUMED_STEP_MINUTES
+    groups = [recordings] if recordings[0].dated else [[recording] for recording in recordings]
+    pieces, steps = [], set()
+    for group in groups:
+        timeline = join(group, options)
+        _drop_future(timeline)
+        steps.add(step := find_step(timeline, options))
+        pieces += on_regular_step(timeline, step, options)
+    if len(steps) > 1:
+        raise ValueError(
+            f"{name}: the steps differ ({', '.join(duration(s / MINUTE) for s in sorted(steps))}); "
+            f"average onto one with {options.advice('step_minutes', max(steps) / MINUTE)}"
+        )
+    return pieces, options.step_minutes or step / MINUTE
+
+
+def _drop_future(timeline: Timeline) -> None:
+    """Operators list the rest of the day in empty rows, which are not gaps."""
+    if empty := int(np.isnan(timeline.values[::-1]).argmin()):
+        rows = counted(empty, "row")
+        note(f"{timeline.where(-empty)}: left out {rows} without a value at the end")
+        timeline.keep(slice(-empty))
+
+
+def _by_position(recording: Recording) -> Piece:
+    """Without times, a row's place is its time, so an empty row is a missing sample."""
+    places = recording.lines - recording.lines[0]
+    if len(places) > 2 and not (places % 2).any():  # an empty line after every row
+        places //= 2
+    values = np.full(places[-1] + 1, np.nan)
+    values[places] = recording.values
+    return Stretch(0), values
+
+
+def _assemble(
+    pieces: list[Piece], step_minutes: float, name: str, column: str, flip: bool
+) -> Signal:
+    starts = np.cumsum([0] + [len(values) for _, values in pieces[:-1]]).tolist()
+    stretches = [replace(stretch, index=i) for (stretch, _), i in zip(pieces, starts, strict=True)]
+    values = np.concatenate([values for _, values in pieces])
+    if flip:
+        values, column = 0.0 - values, f"{column}, sign flipped"
+    return Signal(values, step_minutes, name=name, column=column, stretches=stretches)

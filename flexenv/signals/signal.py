@@ -15,10 +15,12 @@ MAX_FILLED_MINUTES = 30.0
 
 @dataclass(frozen=True)
 class Stretch:
-    """Where a run of consecutive samples begins: its index and, if known, its clock time."""
+    """A run of consecutive samples: the index of its first and, if known, its clock times."""
 
     index: int
     start: datetime | None = None
+    end: datetime | None = None
+    clock_changes: tuple[datetime, ...] = ()  # the first clock time after each
 
     @property
     def minute_of_hour(self) -> float:
@@ -35,6 +37,7 @@ class Signal:
         missing: (samples,), true where the source had no value, whether or not it was filled.
         step_minutes: the time between samples.
         name: what to call the signal in messages and reports.
+        column: the column it was read from, or the two; None if it was not read from any.
         stretches: where each separate stretch begins. Nothing is filled or averaged across two.
     """
 
@@ -44,11 +47,12 @@ class Signal:
         step_minutes: float = 5.0,
         *,
         name: str = "signal",
+        column: str | None = None,
         stretches: Sequence[Stretch] = (Stretch(0),),
     ) -> None:
         self.values = numbers("signal", values)
         self.step_minutes = positive("step_minutes", step_minutes)
-        self.name = name
+        self.name, self.column = name, column
         self.stretches = tuple(stretches)
         if self.values.ndim != 1 or not self.values.size:
             raise ValueError(f"signal must be one number a step, not shape {self.values.shape}")
@@ -105,6 +109,36 @@ def gap_edges(absent: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.i
     """The first index of each run of true values, and the index after its last."""
     changes = np.flatnonzero(np.diff(absent, prepend=False, append=False))
     return changes[::2], changes[1::2]
+
+
+def describe_gaps(signal: Signal) -> str | None:
+    """How many samples are missing and how many of them were filled; None if there are none."""
+    unfilled = np.isnan(signal.values)
+    kinds = (
+        (signal.missing & ~unfilled, "filled linearly"),
+        (unfilled, f"left unfilled (over {MAX_FILLED_MINUTES:g} min, or at an end)"),
+    )
+    parts = [
+        f"{counted(int(absent.sum()), 'missing sample')} in "
+        f"{counted(len(gap_edges(absent)[0]), 'gap')} {outcome}"
+        for absent, outcome in kinds
+        if absent.any()
+    ]
+    return "; ".join(parts) or None
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as 1 gap or 1,200 gaps."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(minutes: float) -> str:
+    """A length of time in the unit that suits it."""
+    if minutes < 1:
+        return f"{minutes * 60:.4g} s"
+    if minutes < 120:
+        return f"{minutes:.4g} min"
+    return f"{minutes / 60:.4g} h" if minutes < 2880 else f"{minutes / 1440:.4g} days"
 
 
 def _fill_short_gaps(values: Floats, longest: int) -> None:

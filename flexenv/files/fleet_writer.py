@@ -1,0 +1,71 @@
+"""Writing a fleet's file, and the spelling of names that keeps them text and exact."""
+
+import csv
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..loads.fleet import COLUMNS, Fleet
+from .atomic import replacing
+from .workbook import MAX_SHEET_ROWS, write_sheet
+
+FORMAT_VERSION = 1
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
+_LONGEST_NAME = 3000  # characters; escaped, it still fits a worksheet's cell
+
+
+def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
+    """Write one load a row, whole or not at all, in the format that the suffix names."""
+    target = Path(path).expanduser()
+    suffix = target.suffix.lower()
+    if suffix not in (*_SEPARATORS, ".xlsx") or target.is_dir():
+        raise ValueError(
+            f"cannot write a fleet to {target.name!r}; name a .csv, .tsv or .xlsx file"
+        )
+    if suffix == ".xlsx" and len(fleet) >= MAX_SHEET_ROWS:
+        raise ValueError(f"a worksheet holds {MAX_SHEET_ROWS - 1:,} loads at most; write a .csv")
+    if max(map(len, fleet.names or [""])) > _LONGEST_NAME:
+        raise ValueError(f"a load's name is over {_LONGEST_NAME:,} characters long; shorten it")
+    with replacing(target) as scratch:
+        if suffix == ".xlsx":
+            write_sheet(scratch, "Fleet", _rows(fleet, in_text=False))
+            return
+        # Spreadsheets need a byte-order mark to show anything but ASCII.
+        encoding = "utf-8" if all(map(str.isascii, fleet.names or ())) else "utf-8-sig"
+        with scratch.open("w", encoding=encoding, newline="") as file:
+            writer = csv.writer(file, delimiter=_SEPARATORS[suffix], lineterminator="\n")
+            writer.writerows(_rows(fleet, in_text=True))
+
+
+def unescape(cell: str) -> str:
+    """The name that a cell of a written file stands for."""
+    if not cell.startswith("'"):
+        return cell
+    return re.sub(r"\\U(000[0-9a-f]{5}|0010[0-9a-f]{4})", lambda m: chr(int(m[1], 16)), cell[1:])
+
+
+def _escape(name: str, in_text: bool) -> str:
+    """An apostrophe goes before a name that would be run as a formula or would lose characters."""
+    formula = in_text and name.startswith(("=", "+", "-", "@"))
+    fragile = not name.isprintable() or name != name.strip()
+    fragile = fragile or (not in_text and bool(re.search("_x[0-9A-Fa-f]{4}_|x005F_", name)))
+    if name and not formula and not fragile and not name.startswith("'"):
+        return name
+    end = len(name.rstrip())
+    return "'" + "".join(
+        letter
+        if letter.isprintable() and letter not in ("\\" if in_text else "\\_") and place < end
+        else f"\\U{ord(letter):08x}"
+        for place, letter in enumerate(name)
+    )
+
+
+def _rows(fleet: Fleet, in_text: bool) -> Iterator[list[str | float | None]]:
+    yield [*(["name"] if fleet.names else []), *COLUMNS, "window_minutes", "format_version"]
+    limits = zip(*(map(float, getattr(fleet, name)) for name in COLUMNS), strict=True)
+    for load, values in enumerate(limits):
+        name = [_escape(fleet.names[load], in_text)] if fleet.names else []
+        cells = [None if math.isinf(value) else value for value in values]
+        yield [*name, *cells, fleet.window_minutes, FORMAT_VERSION]

@@ -1,0 +1,142 @@
+"""Finding the table among a file's first rows: titles, the header, units, and the data."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .cells import VALUES, Kind, NumberedRow, Row, kind_of, plain
+
+_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|wh|va|var)(/\w+)?|hz|%|-|s|min|h|utc|p\.?u\.?|units?|")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table's data begins and what its rows should look like."""
+
+    names: list[str]  # one a column, distinct
+    header: Row  # as written; empty if there is none
+    first_line: int
+    sample: list[Row]  # the first data rows, padded to the names
+    usual_length: int  # of a row, counting empty cells at its end
+
+    def column(self, index: int) -> list[str]:
+        """One column of the sample."""
+        return [row[index] for row in self.sample]
+
+    def kind(self, index: int) -> Kind:
+        """What most of a column's filled cells hold, in the sample."""
+        kinds = Counter(kind for kind in map(kind_of, self.column(index)) if kind is not Kind.EMPTY)
+        return max(kinds, key=lambda kind: (kinds[kind], kind in VALUES), default=Kind.EMPTY)
+
+
+def find_layout(
+    rows: list[NumberedRow],
+    header_line: int | None,
+    is_header: Callable[[Row], bool] | None,
+    by_spaces: bool,
+) -> Layout | None:
+    """The layout of the non-empty `rows`, or None if they hold no data.
+
+    The header is on `header_line` (zero for none), or else is the first row that `is_header`
+    accepts, or else is found by the shape of the rows.
+    """
+    cells = [row for _, row in rows]
+    if header_line is not None:
+        start = sum(line <= header_line for line, _ in rows)
+    elif is_header:
+        start = next((index + 1 for index, row in enumerate(cells) if is_header(row)), len(cells))
+    else:
+        start = _first_data_row(cells)
+    top = start - 1
+    if header_line is None and not is_header and top > 0 and _under_header(*cells[top - 1 : start]):
+        top -= 1
+    elif 0 < start < len(cells) and _is_units(cells[start]):
+        start += 1
+    if start >= len(cells):
+        return None
+    data = cells[start:]
+    header = [list(row) for row in cells[top:start]] if start else []
+    if header and by_spaces:
+        header[0] = _realigned(header[0], data[0])
+    names = _names(cells[: max(top, 0)], header, data)
+    usual = Counter(map(len, data)).most_common(1)[0][0]
+    sample = [(row + [""] * len(names))[: len(names)] for row in data]
+    return Layout(names, cells[top] if start else [], rows[start][0], sample, usual)
+
+
+def filled_length(row: Row) -> int:
+    """A row's length without the empty cells at its end."""
+    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
+
+
+def _first_data_row(rows: list[Row]) -> int:
+    """The first row shaped like most others, or the first of the unbroken rows above it."""
+    kinds = [[kind_of(cell) for cell in row] for row in rows]
+    shapes = [{pair for pair in enumerate(row) if pair[1] in VALUES} for row in kinds]
+    counts = Counter(frozenset(shape) for shape in reversed(shapes) if shape)
+    if not counts:
+        return len(rows)
+    usual = max(counts, key=lambda shape: counts[shape] * len(shape))
+    start = next(i for i, shape in enumerate(shapes) if 2 * len(shape & usual) > len(usual))
+    while start and (shapes[start - 1] or Kind.TEXT not in kinds[start - 1]):
+        start -= 1
+    # A header may name a column by a number, as pandas does: ",0" or "time,2024".
+    leads = any(index == 0 for index, _ in usual) and len(usual) > 1
+    if leads and not start and not re.search(r"\d", rows[0][0]):
+        return 1
+    return start
+
+
+def _is_units(row: Row) -> bool:
+    """Whether a row holds units alone. Its first cell, under the time, may say anything."""
+    units = [bool(_UNIT.fullmatch(plain(cell))) for cell in row]
+    no_values = not any(kind_of(cell) in VALUES for cell in row)
+    named = any(kind_of(cell) is Kind.TEXT for cell in row[1:] or row)
+    return no_values and named and all(units[1:] or units)
+
+
+def _under_header(above: Row, row: Row) -> bool:
+    """Whether the last row before the data only annotates the names above it."""
+    if any(kind_of(cell) in VALUES for cell in above) or filled_length(above) < filled_length(row):
+        return False
+    names, notes = ({plain(cell) for cell in cells} - {""} for cells in (above, row))
+    return _is_units(row) or len(notes) < len(names) == filled_length(above) <= len(row)
+
+
+def _names(titles: list[Row], header: list[Row], data: list[Row]) -> list[str]:
+    """Distinct names for the columns, with their units and, where needed, their groups."""
+    names = [" ".join(cell.split()) for cell in header[0]] if header else []
+    names = [name.removeprefix("# ") for name in names]
+    for index, unit in enumerate(header[1][: len(names)] if len(header) > 1 else []):
+        if kind_of(unit) is Kind.TEXT:
+            names[index] = f"{names[index]} ({unit.strip(' ()[]')})".strip()
+    width = _width(names, data)
+    names = (names + [""] * width)[:width]
+    if titles and len(set(names)) < width and len(titles[-1]) > 1:
+        group = ""
+        for index, cell in enumerate(titles[-1][:width]):
+            group = cell.strip() or group
+            names[index] = f"{group} {names[index]}".strip() if names[index] else ""
+    repeats = Counter(map(plain, names))
+    return [
+        name if name and repeats[plain(name)] == 1 else f"{name} column {index}".strip()
+        for index, name in enumerate(names, 1)
+    ]
+
+
+def _width(names: list[str], data: list[Row]) -> int:
+    """The named columns, and the unnamed ones after them that most rows fill."""
+    lengths = sorted(map(filled_length, data))
+    usual = lengths[len(lengths) // 2]
+    if not names:
+        return max(usual, Counter(map(len, data)).most_common(1)[0][0] if usual > 1 else 1)
+    room = len(names) if len(names) > 1 else usual
+    return max(filled_length(names), min(usual, room))
+
+
+def _realigned(header: Row, row: Row) -> Row:
+    """Where spaces separate cells, a leading # is no name, and one name may span date and time."""
+    names = header[1:] if header[0] == "#" else header
+    two_times = [kind_of(cell) for cell in row[:2]] == [Kind.TIME] * 2
+    return ["date", *names] if two_times and len(names) + 1 == len(row) else names

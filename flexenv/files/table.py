@@ -1,0 +1,149 @@
+"""Opening a text file or a workbook as tables whose rows keep their line numbers."""
+
+import gc
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import dropwhile, islice
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import Kind, NumberedRow, Row, kind_of, plain
+from .layout import Layout, filled_length, find_layout
+from .options import Options, note
+from .sources import Source, check_rows, open_sources, sample_rows
+from .text import BY_SPACES
+
+_CHUNK_CELLS = 20_000
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|average|mean|m(in|ax)imum)\W*")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive data rows, each at least as long as the table is wide."""
+
+    lines: NDArray[np.int32]
+    rows: list[Row]
+
+    def column(self, index: int) -> list[str]:
+        """One cell of every row."""
+        return list(map(itemgetter(index), self.rows))
+
+
+@dataclass
+class Table:
+    """The data rows of one text file or worksheet, read a chunk at a time."""
+
+    label: str
+    source: Source
+    layout: Layout
+    options: Options
+    has_footer: bool = True  # whether totals and remarks may follow the data
+    skipped: dict[int, str] = field(default_factory=dict)
+
+    def where(self, line: int) -> str:
+        """A place for a message to begin with."""
+        return f"{self.label}, {'line' if self.source.separator else 'row'} {line}"
+
+    def reject(self, line: int, problem: str, remedy: str = "correct it") -> None:
+        """Stop at a row that cannot be read, or remember it if such rows are to be skipped."""
+        if self.options.bad_rows == "skip":
+            self.skipped[line] = problem if len(self.skipped) < 1000 else "it is unreadable"
+            return
+        if self.options.subject == "signal":
+            remedy += f", or leave such rows out with {self.options.advice('bad_rows', 'skip')}"
+        raise ValueError(f"{self.where(line)}: {problem}; {remedy}")
+
+    def chunks(self, quiet: bool = False) -> Iterator[Chunk]:
+        """The data, without empty rows, repeated headers and the footer."""
+        rows = dropwhile(lambda row: row[0] < self.layout.first_line, self.source.rows())
+        size = _CHUNK_CELLS // max(self.layout.usual_length, 1) + 1
+        held: list[NumberedRow] = []  # a footer, unless data follows
+        while batch := list(islice(rows, size)):
+            batch = held + batch
+            end = len(batch)
+            while end and self._may_end(batch[end - 1][1]):
+                end -= 1
+            held = [row for row in batch[end:] if filled_length(row[1])]
+            if kept := self._checked(batch[:end]):
+                lines = np.fromiter(map(itemgetter(0), kept), np.int32, len(kept))
+                yield Chunk(lines, list(map(itemgetter(1), kept)))
+        if held and not quiet:
+            text = next(cell for cell in held[0][1] if cell.strip())
+            note(f"{self.where(held[0][0])}: left out the footer that begins {text[:40]!r}")
+
+    def _may_end(self, row: Row) -> bool:
+        filled = [cell for cell in row if cell.strip()]
+        if not filled or not self.has_footer:
+            return not filled
+        remark = len(filled) == 1 < len(self.layout.names) and kind_of(filled[0]) is Kind.TEXT
+        remark = remark and not filled[0].strip()[0].isdigit()
+        return remark or any(_TOTAL.fullmatch(plain(cell)) for cell in filled)
+
+    def _checked(self, rows: list[NumberedRow]) -> list[NumberedRow]:
+        width, header = len(self.layout.names), self.layout.header
+        usual, first = max(self.layout.usual_length, width), (header or [""])[0]
+        return [
+            numbered
+            for numbered in rows
+            if (
+                len(row := numbered[1]) == usual
+                and row[0].strip()
+                and row[0] != first
+                and (usual == width or not row[width])
+            )
+            or self._mend(*numbered)
+        ]
+
+    def _mend(self, line: int, row: Row) -> bool:
+        """Pad an unusual row and say whether it is data. One with shifted cells is rejected."""
+        width, filled = len(self.layout.names), filled_length(row)
+        if not filled or [cell.lstrip("\ufeff") for cell in row] == self.layout.header:
+            return False
+        if self._is_shifted(row, filled):
+            count = filled if filled > width else len(row)
+            problem = f"the row has {count} cells but the table has {width} columns"
+            self.reject(line, problem, "look for a lost or stray separator")
+            return False
+        row.extend([""] * (width - len(row)))
+        return True
+
+    def _is_shifted(self, row: Row, filled: int) -> bool:
+        layout, width = self.layout, len(self.layout.names)
+        if filled > width:  # a remark set apart from the table is harmless
+            return bool(row[width].strip())
+        if not self.source.separator or (filled == 1 and kind_of(row[0]) is Kind.TIME):
+            return False
+        if len(row) > max(layout.usual_length, len(layout.header), width):
+            return not all(layout.column(width - 1))  # an empty last cell may have been pushed out
+        by_spaces = self.source.separator in BY_SPACES
+        return len(row) < (width if by_spaces else min(width, layout.usual_length))
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Rows form no cycles, but so many short-lived lists would keep the garbage collector busy."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+def open_tables(
+    path: Path, options: Options, is_header: Callable[[Row], bool] | None = None
+) -> list[Table]:
+    """The table of a text file, or of each worksheet that has one. There may be none."""
+    tables = []
+    for label, source in open_sources(path, options).items():
+        check_rows(label, source.length)
+        by_spaces = source.separator == "space"
+        if layout := find_layout(sample_rows(source), options.header_line, is_header, by_spaces):
+            tables.append(Table(label, source, layout, options))
+    return tables

@@ -1,0 +1,160 @@
+"""Text files as numbered rows of cells: their encoding and their separator."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from .cells import VALUES, Kind, NumberedRow, kind_of
+from .options import SEPARATORS, Options, note
+
+SAMPLE_ROWS = 300
+BY_SPACES = ("aligned", "space")
+_BLOCK = 1 << 20  # bytes; also the longest line
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class TextFile:
+    """A delimited text file that can be read any number of times.
+
+    Rows are split by the standard `csv` module: pandas pads a short row without a word and does
+    not say which line a row came from, and both are needed to report shifted columns.
+    """
+
+    def __init__(self, path: Path, options: Options) -> None:
+        self._path, self._options = path, options
+        self._encoding = options.encoding or _marked_encoding(path)
+        self._has_zeros = False  # fixed-width exports pad text with them
+        self.length = self._count_lines()
+        self.separator = options.separator or self._find_separator()
+
+    def rows(self) -> Iterator[NumberedRow]:
+        """Every row, empty ones included."""
+        line, row = 1, [""]
+        try:
+            with self._lines() as lines:
+                reader = _split(chain(lines, ["\n"]), self.separator)
+                for row in reader:
+                    yield line, row
+                    opened, line = line, reader.line_num + 1
+        except csv.Error:
+            opened, row = line, ["unclosed"]
+        if any(row):  # the empty line added above was swallowed by a quoted cell
+            raise ValueError(
+                f"{self._path.name}, line {opened}: a quotation mark is never closed; "
+                "close it or remove it"
+            )
+
+    @contextmanager
+    def _lines(self) -> Iterator[Iterable[str]]:
+        with self._path.open(encoding=self._encoding, errors="replace", newline="") as file:
+            lines = chain([file.readline().lstrip("\ufeff")], file)
+            yield (line.replace("\0", "") for line in lines) if self._has_zeros else lines
+
+    def _count_lines(self) -> int:
+        """Count the lines while checking the encoding, before anything is kept in memory."""
+        decoder, feeds, returns = codecs.getincrementaldecoder(self._encoding)(), 0, 0
+        with self._path.open("rb") as file:
+            while block := file.read(_BLOCK):
+                if len(block) == _BLOCK and b"\n" not in block and b"\r" not in block:
+                    raise ValueError(
+                        f"{self._path.name} has a line of over a megabyte; put one record on a line"
+                    )
+                try:
+                    decoder.decode(block)
+                except UnicodeError as error:
+                    line = feeds + block.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                    self._fall_back(line)
+                    decoder = codecs.getincrementaldecoder("latin-1")()
+                self._has_zeros |= b"\0" in block
+                feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+        return feeds or returns
+
+    def _fall_back(self, line: int) -> None:
+        problem = f"{self._path.name}, line {line}: the text is not {self._encoding.upper()}"
+        advice = f"name its encoding, as in {self._options.advice('encoding', 'cp1251')}"
+        if self._options.encoding or self._encoding != "utf-8":
+            raise ValueError(f"{problem}; {advice}")
+        note(f"{problem}, so it is read as Windows-1252; if names look wrong, {advice}")
+        self._encoding = "cp1252"
+
+    def _find_separator(self) -> str:
+        """The separator that leaves the most digits in cells that are numbers or times."""
+        with self._lines() as every_line:
+            lines = list(islice(every_line, SAMPLE_ROWS))
+        for name, mark in SEPARATORS.items():
+            if lines[0].strip(' "\r\n').lower() == f"sep={mark}":
+                return name
+        names = ("none", "tab", "semicolon", "bar", "comma", *BY_SPACES)
+        scores = {name: _score(lines, name) for name in names}
+        best = max(names, key=scores.__getitem__)
+        if best == "none" and scores["comma"] == scores["none"]:
+            return self._one_column_or_two(lines)
+        return best
+
+    def _one_column_or_two(self, lines: list[str]) -> str:
+        """Lines such as 12,5 hold one number or two, which only a header can tell."""
+        numbers = [line for line in lines if kind_of(line) is Kind.NUMBER]
+        titles = [line for line in lines if kind_of(line) is Kind.TEXT]
+        if not numbers or not any("," in line for line in numbers):
+            return "none"
+        if titles:
+            return "comma" if "," in titles[-1] else "none"
+        if self._options.decimal or not all("," in line for line in numbers):
+            return "none"
+        raise ValueError(
+            f"{self._path.name}: {numbers[0].strip()!r} could be one number or two; give "
+            f"{self._options.advice('decimal', 'comma')} or "
+            f"{self._options.advice('separator', 'comma')}"
+        )
+
+
+def _marked_encoding(path: Path) -> str:
+    """The encoding that the first bytes show; UTF-8 if they show none."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and start.count(0) < 0.6 * len(start):
+            return encoding
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start):
+        raise ValueError(f"{path.name} is not text, a workbook or a .npy array; save it as CSV")
+    return "utf-8"
+
+
+def _split(lines: Iterable[str], separator: str) -> Any:
+    """A `csv.reader` of the lines."""
+    if separator == "aligned":
+        lines = (re.sub(r"\s{2,}", "\t", line.strip()) for line in lines)
+    elif separator == "space":
+        lines = (" ".join(line.split()) for line in lines)
+    mark = (SEPARATORS | {"aligned": "\t", "none": "\x1f"})[separator]
+    return csv.reader(lines, delimiter=mark, skipinitialspace=True)
+
+
+def _score(lines: list[str], separator: str) -> float:
+    kinds = (Kind.NUMBER,) if separator == "none" else VALUES
+    try:
+        rows = [row[:50] for row in _split(lines, separator)]
+    except csv.Error:
+        return 0
+    values = [[cell for cell in row if kind_of(cell) in kinds] for row in rows]
+    if separator not in BY_SPACES:
+        return _digits(values)
+    # Spaces also split titles and padded cells, so sentences do not count and a near tie is lost.
+    return 0.8 * _digits(v for v, row in zip(values, rows, strict=True) if 3 * len(v) >= len(row))
+
+
+def _digits(rows: Iterable[list[str]]) -> int:
+    return sum(sum(map(str.isdigit, "".join(row))) for row in rows)

@@ -1,0 +1,82 @@
+"""Undoing the clock changes in times that carry no UTC offset."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..files.stamps import HOUR
+from .signal import gap_edges
+
+Micros = NDArray[np.int64]
+NO_TIME = np.iinfo(np.int64).min
+
+# One zone for each common rule on when the clocks change. Only the rule matters, not the offset.
+_RULES = (
+    "America/Los_Angeles",
+    "Europe/Brussels",
+    "Europe/London",
+    "Europe/Athens",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+    "America/Santiago",
+    "America/Sao_Paulo",
+    "America/Mexico_City",
+    "Asia/Jerusalem",
+)
+
+
+def usual_step(times: Micros) -> int:
+    """The median time between successive distinct times; zero if there is only one."""
+    gaps = np.abs(np.diff(times))
+    gaps = gaps[gaps > 0]
+    return int(np.percentile(gaps, 50, method="lower", overwrite_input=True)) if len(gaps) else 0
+
+
+def steady_times(clock: Micros, zone: str | None) -> Micros:
+    """Clock times, oldest first, on a scale that neither skips an hour nor repeats one.
+
+    Without a zone, a jump is a clock change only if it falls where a real rule puts one, and that
+    rule leaves fewer uneven steps than no rule. A time that the clocks skipped becomes `NO_TIME`.
+    """
+    step = usual_step(clock)
+    zones = [zone] if zone else [rule for rule in _RULES if _changes_at_a_jump(clock, step, rule)]
+    if not zones:
+        return clock
+    best, fewest = clock, np.inf if zone else _uneven_steps(clock, step)
+    for candidate in zones:
+        for lag in (0, step):  # a row may be labelled with the end of its interval
+            times = _in_zone(clock - lag, candidate)
+            times[times != NO_TIME] += lag
+            if (uneven := _uneven_steps(times, step)) < fewest:
+                best, fewest = times, uneven
+    return best
+
+
+def _localized(clock: Micros, zone: str, summer: bool) -> Micros:
+    index = pd.DatetimeIndex(clock.view("datetime64[us]"))
+    local = index.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT")
+    return np.array(local.tz_convert(None).to_numpy().view(np.int64))
+
+
+def _in_zone(clock: Micros, zone: str) -> Micros:
+    """UTC times. In a repeated hour, rows are the earlier pass until the clock goes back."""
+    summer, winter = _localized(clock, zone, True), _localized(clock, zone, False)
+    times = np.minimum(summer, winter)
+    for start, stop in zip(*gap_edges(summer != winter), strict=True):
+        steps = np.diff(clock[start:stop], prepend=clock[start] - 1)
+        again = (steps == 0) | np.logical_or.accumulate(steps < 0)
+        times[start:stop][again] = np.maximum(summer[start:stop], winter[start:stop])[again]
+    return times
+
+
+def _changes_at_a_jump(clock: Micros, step: int, zone: str) -> bool:
+    steps = np.diff(clock)
+    jumps = np.flatnonzero((steps <= 0) | (np.abs(steps - HOUR - step) <= step // 2))
+    before, after = clock[jumps] - 3 * HOUR, clock[jumps + 1] + 3 * HOUR
+    elapsed = _localized(after, zone, True) - _localized(before, zone, True)
+    return bool((elapsed != after - before).any())
+
+
+def _uneven_steps(times: Micros, step: int) -> int:
+    possible = np.sort(times[times != NO_TIME], kind="stable")
+    return int((np.abs(np.diff(possible) - step) > step // 2).sum() + (len(possible) < len(times)))

@@ -1,0 +1,154 @@
+"""The times and values of one table, row by row, before they are put on a regular step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from ..files import stamps
+from ..files.cells import is_missing, plain, to_number
+from ..files.dates import Days
+from ..files.numbers import Numbers
+from ..files.options import note
+from ..files.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
+from ..files.table import Chunk, Table
+from .columns import TimeColumn
+
+_STAND_INS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The rows of one source. Every array has one entry a row."""
+
+    label: str
+    column: str
+    values: Floats
+    lines: NDArray[np.int32]
+    clock: NDArray[np.int64] | None = None  # microseconds, as written; None without times
+    offsets: NDArray[np.int16] | None = None  # minutes ahead of UTC, where written
+    dated: bool = False  # whether `clock` counts from 1970 or from an unknown start
+    row_word: str = "line"
+
+    def rows(self, index: slice | NDArray[np.bool_]) -> "Recording":
+        """A selection of the rows."""
+        clock = None if self.clock is None else self.clock[index]
+        offsets = None if self.offsets is None else self.offsets[index]
+        return replace(
+            self, values=self.values[index], lines=self.lines[index], clock=clock, offsets=offsets
+        )
+
+
+class TableReader:
+    """Reads a table at once, except for its dates, whose order other tables may help to settle."""
+
+    def __init__(
+        self, table: Table, times: list[TimeColumn], columns: list[int], dates: DateTexts
+    ) -> None:
+        self._table, self._times, self._columns, self._dates = table, times, columns, dates
+        self._numbers = Numbers(table, columns)
+        self._time_numbers = Numbers(table, [time.index for time in times])
+        parts = [self._read(chunk) for chunk in table.chunks()]
+        if not parts:
+            raise ValueError(f"{table.label} has no readable rows")
+        self._lines, self._values, *self._stamps = map(np.concatenate, zip(*parts, strict=True))
+
+    def finish(self, days: Days) -> Recording:
+        """The recording, given the day of each distinct date."""
+        table = self._table
+        name = " minus ".join(table.layout.names[column] for column in self._columns)
+        word = "line" if table.source.separator else "row"
+        recording = Recording(table.label, name, self._combined(), self._lines, row_word=word)
+        if self._times:
+            recording = self._with_times(recording, days)
+        if table.skipped:
+            line = min(table.skipped)
+            lines = ", ".join(map(str, sorted(table.skipped)[:10]))
+            note(
+                f"{table.label}: left out {len(table.skipped):,} unreadable rows ({word} {lines}"
+                f"{', …' if len(table.skipped) > 10 else ''}); in the first, {table.skipped[line]}"
+            )
+        del self._stamps, self._values
+        return recording
+
+    def _read(self, chunk: Chunk) -> list[NDArray[np.generic]]:
+        values = np.stack([self._read_values(chunk, column) for column in self._columns], axis=1)
+        if not self._times:
+            return [chunk.lines, values]
+        read, *more = (self._read_times(chunk, column) for column in self._times)
+        for hours in more:
+            readable = read.readable & hours.readable & (hours.micros <= DAY + HOUR)
+            read = Stamps(read.dates, read.micros + hours.micros, hours.offsets, readable)
+        for row in np.flatnonzero(~read.readable):
+            text = " ".join(chunk.rows[row][time.index].strip() for time in self._times).strip()
+            if text or not np.isnan(values[row]).all():
+                problem = f"{text[:60]!r} is not a possible time" if text else "the time is missing"
+                self._table.reject(int(chunk.lines[row]), problem)
+        return [part[read.readable] for part in (chunk.lines, values, *read[:3])]
+
+    def _read_values(self, chunk: Chunk, column: int) -> Floats:
+        values, mark = self._numbers.read(chunk, column), plain(self._table.options.missing or "")
+        for row in np.flatnonzero(~np.isfinite(values)):
+            cell, values[row] = chunk.rows[row][column], np.nan
+            if cell and not is_missing(cell) and plain(cell) != mark:
+                problem, remedy = self._numbers.complaint(cell, column)
+                if not any(map(str.isdigit, cell)):
+                    remedy += f", give {self._table.options.advice('missing', cell.strip()[:40])}"
+                self._table.reject(int(chunk.lines[row]), problem, remedy)
+        return values
+
+    def _read_times(self, chunk: Chunk, column: TimeColumn) -> Stamps:
+        cells, spelling = chunk.column(column.index), column.spelling
+        if spelling in ("text", "range"):
+            return stamps.from_text(cells, self._dates, ranges=spelling == "range")
+        if spelling == "hour_of_day" or spelling in stamps.UNITS:
+            unit = "hours" if spelling == "hour_of_day" else spelling
+            return stamps.from_numbers(self._time_numbers.read(chunk, column.index), unit)
+        return stamps.from_format(cells, spelling)
+
+    def _combined(self) -> Floats:
+        """The signal's column less the other, once numbers that stand for no value are gone."""
+        table, values = self._table, self._values
+        if table.options.missing is not None:
+            values[values == to_number(table.options.missing, ".")] = np.nan
+        elif (suspect := np.isin(values, _STAND_INS)).any():
+            row, column = np.argwhere(suspect)[0]
+            number = f"{values[row, column]:g}"
+            if abs(values[row, column]) > 2 * np.nanmax(np.abs(values[~suspect]), initial=0):
+                raise ValueError(
+                    f"{table.where(self._lines[row])}: {number} is far from the other values and "
+                    f"may mark a missing one; "
+                    f"give {table.options.advice('missing', number, 'none')}"
+                )
+        combined: Floats = values[:, 0] - values[:, 1] if len(self._columns) > 1 else values[:, 0]
+        return combined
+
+    def _with_times(self, recording: Recording, days: Days) -> Recording:
+        dates, clock, offsets = self._stamps
+        texts, written = list(self._dates), bool(dates.any())
+        impossible = np.isnat(days)[dates] & written
+        for row in np.flatnonzero(impossible):
+            text = texts[dates[row]]
+            problem = f"{text!r} is not a possible date" if text else "the date is missing"
+            self._table.reject(int(self._lines[row]), problem)
+        if written:
+            clock += (np.where(np.isnat(days), 0, days.astype(np.int64)) * DAY)[dates]
+        if self._times[-1].spelling == "hour_of_day" and _counts_from_one(self._table, self._times):
+            clock -= HOUR
+        bare = (offsets == NO_OFFSET) & ~impossible
+        if bare.any() and (offsets != NO_OFFSET).any():
+            for row in np.flatnonzero(bare):
+                self._table.reject(int(self._lines[row]), "the time lacks the others' UTC offset")
+            impossible |= bare
+        spelling = self._times[0].spelling
+        dated = written or spelling.startswith(("serial", "unix")) or "%y" in spelling.lower()
+        given = None if (offsets == NO_OFFSET).all() else offsets
+        recording = replace(recording, clock=clock, offsets=given, dated=dated)
+        return recording.rows(~impossible) if impossible.any() else recording
+
+
+def _counts_from_one(table: Table, times: list[TimeColumn]) -> bool:
+    """Whether hours are numbered 1 to 24, by their end."""
+    hours = {to_number(cell, ".") for cell in table.layout.column(times[-1].index)}
+    return 0 not in hours and (24 in hours or 1 in hours)

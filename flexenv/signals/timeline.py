@@ -1,0 +1,142 @@
+"""Joining recordings into one run of rows in order of time, each time once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from ..files.options import Options, note
+from ..files.stamps import DAY, HOUR, MINUTE
+from .clock import NO_TIME, Micros, steady_times
+from .recording import Recording
+
+
+@dataclass
+class Timeline:
+    """Rows from one or more recordings. Every array has one entry a row."""
+
+    sources: list[tuple[str, str]]  # each recording's label, and its word for a row
+    dated: bool
+    times: Micros  # free of clock changes
+    clock: Micros  # as written
+    values: Floats
+    lines: NDArray[np.int32]
+    owners: NDArray[np.int32]  # indices into `sources`
+
+    def where(self, row: int | np.integer) -> str:
+        """A place for a message to begin with."""
+        label, word = self.sources[self.owners[row]]
+        return f"{label}, {word} {self.lines[row]}"
+
+    def keep(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> None:
+        """Select or reorder the rows."""
+        for name in ("times", "clock", "values", "lines", "owners"):
+            setattr(self, name, getattr(self, name)[rows])
+
+
+def join(recordings: list[Recording], options: Options) -> Timeline:
+    """The rows of recordings that have times, oldest first."""
+    parts = sorted(map(_oldest_first, recordings), key=lambda part: int(_clock(part)[0]))
+    clock = _joined([_clock(part) for part in parts])
+    timeline = Timeline(
+        sources=[(part.label, part.row_word) for part in parts],
+        dated=parts[0].dated,
+        times=_steady(parts, clock, options),
+        clock=clock,
+        values=_joined([part.values for part in parts]),
+        lines=_joined([part.lines for part in parts]),
+        owners=np.repeat(np.arange(len(parts), dtype=np.int32), [len(p.lines) for p in parts]),
+    )
+    _drop_skipped_hours(timeline, options)
+    back = np.flatnonzero(timeline.times[1:] < timeline.times[:-1]) + 1
+    within_one = back[timeline.owners[back] == timeline.owners[back - 1]]
+    astray = timeline.where(within_one[0]) if len(within_one) else None
+    if len(back):
+        timeline.keep(np.argsort(timeline.times, kind="stable"))
+    _drop_repeats(timeline, options)
+    if astray:
+        note(f"{astray}: the time goes back, so the rows were sorted; check that it is no typo")
+    return timeline
+
+
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _clock(recording: Recording) -> Micros:
+    assert recording.clock is not None
+    return recording.clock
+
+
+def _oldest_first(recording: Recording) -> Recording:
+    steps = np.diff(_clock(recording))
+    if not recording.dated and _clock(recording).max() <= DAY:  # times of day pass midnight
+        days = np.cumsum((steps < -12 * HOUR).astype(np.int64) - (steps > 12 * HOUR))
+        _clock(recording)[1:] += days * DAY
+        steps = np.diff(_clock(recording))
+    return recording.rows(slice(None, None, -1)) if np.sign(steps).sum() < 0 else recording
+
+
+def _steady(parts: list[Recording], clock: Micros, options: Options) -> Micros:
+    if not parts[0].dated:
+        return clock
+    bare = [part.label for part in parts if part.offsets is None]
+    if len(bare) == len(parts):
+        return steady_times(clock, options.timezone)
+    if bare and not options.timezone:
+        raise ValueError(
+            f"{bare[0]} has no UTC offsets but is joined to times that do; give its time zone, "
+            f"as in {options.advice('timezone', 'Europe/Brussels')}"
+        )
+    return _joined(
+        [
+            steady_times(_clock(part), options.timezone)
+            if part.offsets is None
+            else _clock(part) - part.offsets.astype(np.int64) * MINUTE
+            for part in parts
+        ]
+    )
+
+
+def _drop_skipped_hours(timeline: Timeline, options: Options) -> None:
+    """Some files keep empty rows for the hour that the clocks skip; a value there is an error."""
+    skipped = timeline.times == NO_TIME
+    if (filled := skipped & ~np.isnan(timeline.values)).any():
+        raise ValueError(
+            f"{timeline.where(filled.argmax())}: the clocks skipped this time in "
+            f"{options.timezone or 'the zone that fits the other rows'}; correct it, or give "
+            f"{options.advice('timezone', 'UTC')} if the file has no clock changes"
+        )
+    if skipped.any():
+        timeline.keep(~skipped)
+
+
+def _drop_repeats(timeline: Timeline, options: Options) -> None:
+    """Keep one row of each time, provided that those with a value agree."""
+    if not (timeline.times[1:] == timeline.times[:-1]).any():
+        return
+    timeline.keep(np.lexsort((np.isnan(timeline.values), timeline.times)))
+    again = np.append(False, timeline.times[1:] == timeline.times[:-1])
+    values = timeline.values
+    differs = again & ~np.isnan(values) & ~np.isclose(values, np.roll(values, 1), 1e-9, 0)
+    if differs.any():
+        row = int(differs.argmax())
+        if timeline.owners[row] != timeline.owners[row - 1]:
+            remedy = (
+                "join only parts of one series, or choose a sheet with "
+                f"{options.advice('sheet', 'NAME')}"
+            )
+        else:
+            remedy = (
+                "keep one row a time. For a clock change give the zone, as in "
+                f"{options.advice('timezone', 'Europe/Brussels')}; to take the rows as they come, "
+                f"give {options.advice('time_column', 'none')}"
+            )
+        raise ValueError(
+            f"{timeline.where(row)}: the time is that of {timeline.where(row - 1)}, but the value "
+            f"is not; {remedy}"
+        )
+    note(f"{timeline.where(again.argmax())}: left out {again.sum():,} rows that repeat others")
+    timeline.keep(~again)
