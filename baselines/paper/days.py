@@ -31,7 +31,7 @@ class Run:
 
     reference: Floats  # (B, T), kW
     total: Floats  # (B, T), kW, as really drawn
-    cost: Floats  # (B,)
+    step_costs: Floats  # (B, T)
     breaches: Floats  # (2,): the shares of load-steps over a ramp and an energy limit
 
     @property
@@ -47,9 +47,10 @@ class Run:
         return asked
 
     @property
-    def tracking_error(self) -> float:
-        """The paper's figure, over all the days together."""
-        return float(self.missed.sum() / self.asked.sum())
+    def cost(self) -> Floats:
+        """Each day's cost: (B,)."""
+        cost: Floats = self.step_costs.sum(axis=1)
+        return cost
 
 
 @dataclass(frozen=True)
@@ -121,4 +122,4 @@ class Days:
             loads = info["power"].shape[1]
         reference, error, cost, *breaches = np.transpose(rows, (1, 2, 0))
         shares = np.mean(breaches, axis=(1, 2)) / loads
-        return Run(reference, reference + error, cost.sum(axis=1), shares)
+        return Run(reference, reference + error, cost, shares)

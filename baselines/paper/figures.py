@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib import style
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from .days import MODES, STEP_MINUTES, Results
 
@@ -45,6 +44,10 @@ def _hours(values: Sequence[float]) -> list[float]:
     return [step * STEP_MINUTES / 60 for step in range(len(values))]
 
 
+def _percent(share: float, _: object) -> str:
+    return f"{100 * share:,g}%"
+
+
 def _windup(figure: Figure, results: Results) -> None:
     windup, axes = results["windup"], figure.subplots()
     reference, (start, stop) = windup["reference_kw"], windup["out_of_reach"]
@@ -78,7 +81,7 @@ def _tracking(figure: Figure, results: Results) -> None:
     spread.axvline(paper, color=GREY, ls=":", label=f"The paper's {paper:.1%} (not comparable)")
     spread.set(title=f"Days run: {len(tracking['episodes']):,}", xlim=(0, None))
     spread.set(xlabel="Tracking error of a day", ylabel="Share of days at or below")
-    spread.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    spread.xaxis.set_major_formatter(_percent)
     figure.legend(loc="outside upper center", ncols=4)
 
 
@@ -89,7 +92,7 @@ def _breaches(figure: Figure, results: Results) -> None:
         axes.plot(part["excess"], part["share_beyond"], color=ORANGE)
         axes.set(title=f"{kind.capitalize()}: {part['share']:.1%} of load-steps")
         axes.set(xlabel="Excess, as a share of the limit", xlim=(0, None), ylim=(0, None))
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.xaxis.set_major_formatter(_percent)
     sizes[0].set_ylabel("Load-steps beyond that excess")
     energy = breaches["energy"]
     cause.set(title="A breached energy window", xlabel="Step of the window")
@@ -100,9 +103,10 @@ def _breaches(figure: Figure, results: Results) -> None:
         cause.plot(steps, energy["planned_course"], "s--", color=BLUE, label="As first planned")
         cause.plot(steps, energy["drawn_course"], "o-", color=ORANGE, label="As drawn")
         cause.set_xticks(steps)
+        cause.margins(y=0.25)
         cause.legend(loc="lower left")
     for axes in figure.axes:
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(_percent)
 
 
 def _stability(figure: Figure, results: Results) -> None:
@@ -110,7 +114,7 @@ def _stability(figure: Figure, results: Results) -> None:
     bound = stability["bound"]
     hours = _hours(bound["distance_kw"])
     bounds.semilogy(hours, bound["theorem_kw"], "--", color=ORANGE, label="Theorem 1's bound")
-    bounds.plot(hours, bound["recursion_kw"], "-.", color=GREEN, label="Its proof, with no lemma")
+    bounds.plot(hours, bound["recursion_kw"], "-.", color=GREEN, label="Its proof, before Lemma 2")
     bounds.axhline(bound["power_limits_kw"], color=GREY, ls=":", label="The power limits alone")
     bounds.plot(hours, bound["distance_kw"], color=BLUE, label="Measured")
     bounds.set(title="Distance from the exact solution", xlabel="Hours", ylabel="‖z − z*‖, kW")
@@ -139,7 +143,7 @@ def _step_size(figure: Figure, results: Results) -> None:
         axes.set(xlabel="α (N + max ζ)", xlim=(0, None), ylim=(0, None))
     distance.set_ylabel("Median ‖z − z*‖, kW")
     error.set_ylabel("Tracking error")
-    error.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    error.yaxis.set_major_formatter(_percent)
     figure.legend(*error.get_legend_handles_labels(), loc="outside upper center", ncols=2)
 
 
@@ -164,7 +168,8 @@ def _variants(figure: Figure, results: Results) -> None:
     cost.set_yticks(range(len(variants)), list(variants))
     cost.set(xlabel="Cost / cost with the paper's settings", ylim=(len(variants) - 0.5, -0.5))
     error.set(xlabel="Tracking error", xlim=(0, None))
-    error.xaxis.set_major_formatter(PercentFormatter(1))
+    error.locator_params("x", nbins=5)
+    error.xaxis.set_major_formatter(_percent)
     figure.legend(*cost.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 

@@ -51,9 +51,7 @@ def _identities() -> list[Results]:
     residuals = {
         "Hessian, with a direct sum": hessian - structure,
         "Gradient, with u as printed": linear_term - printed.ravel(),
-        "Gradient, with the memory weight in u": (
-            linear_term - problem.linear_term(drawn, window).ravel()
-        ),
+        "Gradient, with ζ in u": (linear_term - problem.linear_term(drawn, window).ravel()),
         "Gradient used by ProjectedGradient": (
             gradient - (plans - problem.advance(plans, drawn, window, 1.0, "none")).ravel()
         ),

@@ -41,8 +41,8 @@ def check_paper(
     Args:
         signal: anything that an environment takes as `signal`. By default, the test split of the
             synthetic signal.
-        days: the most days to use, evenly spaced. The variants run on a fifth as many, and the
-            optimum is found for a twentieth.
+        days: the most days to use, evenly spaced. The optimum and the variants, which are
+            slower, use a fifth as many.
         output: a folder for `results.json` and each figure as PDF and PNG. By default nothing is
             written.
         progress: called as each stage starts, with its name and the share of stages done.
@@ -71,14 +71,15 @@ def _experiments(every_day: Days, days: int, starting: Callable[[str], None]) ->
     from .stability import stability
     from .statements import statements
 
+    many, few = every_day.at_most(days), every_day.at_most(max(days // 5, 1))
     starting("Windup")
     results: Results = {"windup": windup()}
     starting("Tracking")
-    results["tracking"] = tracking(every_day.at_most(days))
+    results["tracking"] = tracking(many)
     starting("Breaches")
-    results["breaches"] = breaches(every_day.at_most(days))
+    results["breaches"] = breaches(many)
     starting("Optimum")
-    results["optimum"] = against_optimum(every_day.at_most(max(days // 20, 1)))
+    results["optimum"] = against_optimum(few)
     starting("Stability")
     problem = MemoryProblem(Fleet.paper())
     reference = np.array(results["tracking"]["median_day"]["reference_kw"])
@@ -86,7 +87,7 @@ def _experiments(every_day: Days, days: int, starting: Callable[[str], None]) ->
     results["stability"] = stability(proof)
     starting("Statements")
     results["statements"] = statements(proof)
-    results["variants"] = variants(every_day.at_most(max(days // 5, 1)), starting)
+    results["variants"] = variants(few, starting)
     return results
 
 

@@ -83,10 +83,12 @@ def _tracking(tracking: Results, optimum: Results) -> Table:
         f"Cost / optimum, {_days(optimum)}",
     )
     note = (
-        f"Enforcing multiplies the cost by "
-        f"{_estimate(tracking['enforced_cost_over_measured'], '.2f')}. Brackets are 95% intervals. "
-        f"The paper's {tracking['paper_error']:.1%} comes from an unnamed day and its own scaling, "
-        "so this is not the same experiment."
+        "Enforcing multiplies the cost by "
+        f"{_estimate(tracking['enforced_cost_over_measured'], '.2f')}, or by "
+        f"{_estimate(tracking['enforced_cost_over_measured_after_two_hours'], '.2f')} without the "
+        "first two hours. Brackets are 95% intervals. "
+        f"The paper's {tracking['paper_error']:.1%} is for an unnamed stretch of BPA's deployed "
+        "reserves, so this is not the same experiment."
     )
     header = ("", *(f"qos={mode}" for mode in MODES))
     rows = zip(names, *columns, strict=True)
@@ -159,6 +161,7 @@ def _variants(variants: Results) -> Table:
     header = ("Variant", *(f"qos={mode}" for mode in MODES), "Feasible")
     note = (
         "Each cell: cost over that of the paper's settings, then tracking error. Feasible is "
-        "qos=measure on references that the fleet can follow exactly."
+        "qos=measure on references that the fleet can follow exactly; there the objective itself "
+        f"accepts an error of {variants['feasible_error_of_objective']:.1%}."
     )
     return _table(f"What each idea buys, {_days(variants)}", header, rows, note)

@@ -9,6 +9,7 @@ from flexenv.scoring.statistics import ratio_of_sums
 from .days import MODES, Days, Results, Run
 
 PAPER_ERROR = 0.163
+_START = 24  # steps; from rest, a load of the paper's fleet needs 20 to cross its power range
 
 
 def tracking(days: Days) -> Results:
@@ -16,11 +17,13 @@ def tracking(days: Days) -> Results:
     runs = {mode: days.run(mode) for mode in MODES}
     free, held = runs["measure"], runs["enforce"]
     median = int(np.argsort(free.missed / free.asked)[len(free.cost) // 2])
+    later = [run.step_costs[:, _START:].sum(axis=1) for run in (held, free)]
     return {
         "episodes": days.episodes.tolist(),
         "paper_error": PAPER_ERROR,
         "modes": {mode: _spread(run) for mode, run in runs.items()},
         "enforced_cost_over_measured": ratio_of_sums(held.cost, free.cost)._asdict(),
+        "enforced_cost_over_measured_after_two_hours": ratio_of_sums(*later)._asdict(),
         "median_day": {
             "episode": int(days.episodes[median]),
             "reference_kw": free.reference[median].tolist(),

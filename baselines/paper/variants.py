@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from flexenv import Fleet
+from flexenv._checks import Floats
 from flexenv.scoring.statistics import ratio_of_sums
 
-from ..greedy import Greedy
+from ..greedy import Greedy, clearing_price
 from .days import MODES, Days, Results, Run
 
 PAPER = "The paper's settings"
@@ -32,7 +35,8 @@ def variants(days: Days, starting: Callable[[str], None]) -> Results:
 
     Those references are the totals that `Greedy` drew on the same days within the limits.
     """
-    feasible = Days.following(days.run("enforce", Greedy).total)
+    within_reach = days.run("enforce", Greedy).total
+    feasible = Days.following(within_reach)
     runs = {}
     for name, options in settings().items():
         starting(name)
@@ -40,11 +44,20 @@ def variants(days: Days, starting: Callable[[str], None]) -> Results:
         runs[name]["feasible"] = feasible.run("measure", **options)
     return {
         "episodes": days.episodes.tolist(),
+        "feasible_error_of_objective": _accepted_error(within_reach.ravel()),
         "variants": {
             name: {case: _compare(run, runs[PAPER][case]) for case, run in cases.items()}
             for name, cases in runs.items()
         },
     }
+
+
+def _accepted_error(reference: Floats) -> float:
+    """The tracking error of the least cost at each step, were there power limits only."""
+    fleet, rows = Fleet.paper(), (len(reference), 1)
+    low, high = np.tile(fleet.power_min, rows), np.tile(fleet.power_max, rows)
+    price = clearing_price(reference, low, high, 1 / fleet.weight)  # which is minus the error
+    return float(np.abs(price).sum() / np.abs(reference).sum())
 
 
 def _compare(run: Run, paper: Run) -> Results:
