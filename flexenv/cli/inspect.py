@@ -51,7 +51,9 @@ def inspect(
         fleet, paths = paths[0], []
     if fleet:  # with one file at hand, an option need not say that it is the fleet's
         read = [f"fleet.{pair.removeprefix('fleet.')}" for pair in read or ()]
-    loads, series = load_fleet(fleet, read), load_signal(paths, column, minus, flip, read)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".* missing samples? in ")  # they have a line below
+        loads, series = load_fleet(fleet, read), load_signal(paths, column, minus, flip, read)
     if fleet and loads:
         _show(summaries.of_fleet(loads, fleet.name))
         figure = plot and pictures.of_fleet(loads, fleet.name)

@@ -12,6 +12,7 @@ NumberedRow = tuple[int, Row]  # the line or worksheet row it starts on, counted
 BLANKS = frozenset(["", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"])
 _UNKNOWN = frozenset([".", "?", "<na>", "nat", "n/e", "missing", "no data", "suspect", "\\n"])
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?])")
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|average|mean|m(in|ax)imum)[.:]?")
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *"
@@ -21,7 +22,9 @@ _DATE = (
 )
 _ZONE = r"(?: *[ap]\.?m\.?)?(?: *[a-z]{1,5})?(?: ?[+-]\d\d(?::?\d\d)?)?"
 _CLOCK = rf"\d+:\d\d(?::\d\d(?:[.,]\d+)?)?{_ZONE}"
-_MOMENT = rf"{_DATE}(?:(?:[t_]|,? +)(?:{_CLOCK}|\d\d\.?\d\d(?:\.?\d\d)?z?))?|{_CLOCK}"
+_MOMENT = (
+    rf"{_DATE}(?:(?:[t_]|,? +)(?:{_CLOCK}|\d\d\.?\d\d(?:\.?\d\d)?z?))?|(?:\d+ days? )?{_CLOCK}"
+)
 _TIME = re.compile(rf"(?:{_MOMENT})(?: ?[-–] ?(?:{_MOMENT}))?(?: \([a-z/]+\))?", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:[ ,'’]\d{3})+|(?:,\d\d)+,\d{3})(?:\.\d*)?"),
@@ -52,6 +55,11 @@ def is_missing(cell: str) -> bool:
     """Whether a cell is empty or says that there is no value."""
     text = plain(cell)
     return text in BLANKS or text in _UNKNOWN or bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def is_total(cell: str) -> bool:
+    """Whether a cell is the label of a row that sums up the others."""
+    return bool(_TOTAL.fullmatch(plain(cell)))
 
 
 @lru_cache(maxsize=4096)

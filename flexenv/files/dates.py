@@ -26,7 +26,8 @@ def to_days(dates: Sequence[str], order: str) -> Days:
     texts = pd.Index([_fields(date) for date in dates], dtype=object)
     days = np.full(len(dates), np.datetime64("NaT"), "datetime64[D]")
     for spelling in (*_CERTAIN, *_BY_ORDER[order]):
-        unread = np.isnat(days)
+        if not (unread := np.isnat(days) & (texts != "")).any():
+            break
         read = pd.to_datetime(texts[unread], format=spelling, errors="coerce")
         days[unread] = read.to_numpy().astype("datetime64[D]")
     return days

@@ -30,9 +30,11 @@ class Field(NamedTuple):
 
 
 def is_fleet_header(row: Row) -> bool:
-    """Whether a row names a limit of a load."""
+    """Whether a row names the limits of a load, or a version of the format."""
     fields = {_recognise(cell)[0] for cell in row}
-    return len(fields & set(FIELDS)) > 1 and bool(fields & {*COLUMNS[:-1], "format_version"})
+    return "format_version" in fields or (
+        len(fields - {None}) > 1 and bool(fields & {*COLUMNS[:-1]})
+    )
 
 
 def find_version(table: Table) -> int | None:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from .._checks import Floats
 from ..loads.fleet import COLUMNS, MAX_LOADS, Fleet, LoadError
 from .cells import BLANKS, plain, to_number
 from .fleet_columns import Field, find_fields, find_version, is_fleet_header
-from .fleet_writer import FORMAT_VERSION, unescape
+from .fleet_writer import FORMAT_VERSION, tidy, unescape
 from .names import listed
 from .numbers import Numbers
 from .options import Options
@@ -78,8 +77,9 @@ def _check_version(table: Table) -> bool:
     index = find_version(table)
     if index is None:
         return False
-    table.has_footer = False  # a written load may be named Total
-    cells = {cell for chunk in table.chunks() for cell in chunk.column(index) if cell.strip()}
+    cells = {
+        cell for chunk in table.chunks(quiet=True) for cell in chunk.column(index) if cell.strip()
+    }
     for cell in sorted(cells):
         if to_number(cell.replace(",", "."), ".") != FORMAT_VERSION:
             raise ValueError(
@@ -105,7 +105,7 @@ def _read_rows(
     if not lines:
         raise ValueError(f"{table.label} has no loads below its header; add one a row")
     columns = {key: np.concatenate(part) for key, part in parts.items()}
-    spelled = [unescape(n) if versioned else unicodedata.normalize("NFC", n) for n in names]
+    spelled = [unescape(name) if versioned else tidy(name) for name in names]
     return np.concatenate(lines), columns, spelled if any(names) else None
 
 

@@ -4,11 +4,13 @@ import csv
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..loads.fleet import COLUMNS, Fleet
 from .atomic import replacing
+from .cells import is_total
 from .workbook import MAX_SHEET_ROWS, write_sheet
 
 FORMAT_VERSION = 1
@@ -39,19 +41,22 @@ def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
             writer.writerows(_rows(fleet, in_text=True))
 
 
+def tidy(name: str) -> str:
+    """A name without the differences that cannot be seen."""
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
+
+
 def unescape(cell: str) -> str:
     """The name that a cell of a written file stands for."""
     if not cell.startswith("'"):
-        return cell
+        return tidy(cell)
     return re.sub(r"\\U(000[0-9a-f]{5}|0010[0-9a-f]{4})", lambda m: chr(int(m[1], 16)), cell[1:])
 
 
 def _escape(name: str, in_text: bool) -> str:
-    """An apostrophe goes before a name that would be run as a formula or would lose characters."""
-    formula = in_text and name.startswith(("=", "+", "-", "@"))
-    fragile = not name.isprintable() or name != name.strip()
-    fragile = fragile or (not in_text and bool(re.search("_x[0-9A-Fa-f]{4}_|x005F_", name)))
-    if name and not formula and not fragile and not name.startswith("'"):
+    """Put an apostrophe before a name that would be run as a formula or read back changed."""
+    special = re.search(r"^[=+\-@']" if in_text else "^'|_x[0-9A-Fa-f]{4}_|x005F_", name)
+    if name and not special and not is_total(name) and name.isprintable() and name == tidy(name):
         return name
     end = len(name.rstrip())
     return "'" + "".join(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .cells import VALUES, Kind, NumberedRow, Row, kind_of, plain
 
-_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|wh|va|var)(/\w+)?|hz|%|-|s|min|h|utc|p\.?u\.?|units?|")
+_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|wh|va|var)(/\w+)?|hz|%|-|s|min|h|utc|p\.?u\.?|units?")
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,10 @@ def _first_data_row(rows: list[Row]) -> int:
 
 
 def _is_units(row: Row) -> bool:
-    """Whether a row holds units alone. Its first cell, under the time, may say anything."""
-    units = [bool(_UNIT.fullmatch(plain(cell))) for cell in row]
-    no_values = not any(kind_of(cell) in VALUES for cell in row)
-    named = any(kind_of(cell) is Kind.TEXT for cell in row[1:] or row)
-    return no_values and named and all(units[1:] or units)
+    """Whether a row holds mostly units. Its first cell, under the time, may say anything."""
+    words = [plain(cell) for cell in row[1:] or row if kind_of(cell) is Kind.TEXT]
+    units = sum(bool(_UNIT.fullmatch(word)) for word in words)
+    return 2 * units > len(words) and not any(kind_of(cell) in VALUES for cell in row)
 
 
 def _under_header(above: Row, row: Row) -> bool:

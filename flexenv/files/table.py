@@ -1,7 +1,6 @@
 """Opening a text file or a workbook as tables whose rows keep their line numbers."""
 
 import gc
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,14 +11,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import Kind, NumberedRow, Row, kind_of, plain
+from .cells import Kind, NumberedRow, Row, is_total, kind_of
 from .layout import Layout, filled_length, find_layout
 from .options import Options, note
 from .sources import Source, check_rows, open_sources, sample_rows
 from .text import BY_SPACES
 
 _CHUNK_CELLS = 20_000
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|average|mean|m(in|ax)imum)\W*")
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,8 @@ class Table:
             return not filled
         remark = len(filled) == 1 < len(self.layout.names) and kind_of(filled[0]) is Kind.TEXT
         remark = remark and not filled[0].strip()[0].isdigit()
-        return remark or any(_TOTAL.fullmatch(plain(cell)) for cell in filled)
+        totals = any(map(is_total, filled)) and not any(map(is_total, self.layout.sample[0]))
+        return remark or (totals and Kind.TIME not in map(kind_of, filled))
 
     def _checked(self, rows: list[NumberedRow]) -> list[NumberedRow]:
         width, header = len(self.layout.names), self.layout.header
@@ -106,7 +105,7 @@ class Table:
             return False
         if self._is_shifted(row, filled):
             count = filled if filled > width else len(row)
-            problem = f"the row has {count} cells but the table has {width} columns"
+            problem = f"the table has {width} cells a row, but this row has {count}"
             self.reject(line, problem, "look for a lost or stray separator")
             return False
         row.extend([""] * (width - len(row)))

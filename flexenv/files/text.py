@@ -21,6 +21,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_AS_WINDOWS = "flexenv.windows-1252"
+
+
+def _decode_as_windows(error: Any) -> tuple[str, int]:
+    """Read the bytes that are not UTF-8, so that a file edited on two systems keeps both parts."""
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _decode_as_windows)
 
 
 class TextFile:
@@ -33,6 +42,7 @@ class TextFile:
     def __init__(self, path: Path, options: Options) -> None:
         self._path, self._options = path, options
         self._encoding = options.encoding or _marked_encoding(path)
+        self._errors = "replace"
         self._has_zeros = False  # fixed-width exports pad text with them
         self.length = self._count_lines()
         self.separator = options.separator or self._find_separator()
@@ -56,7 +66,7 @@ class TextFile:
 
     @contextmanager
     def _lines(self) -> Iterator[Iterable[str]]:
-        with self._path.open(encoding=self._encoding, errors="replace", newline="") as file:
+        with self._path.open(encoding=self._encoding, errors=self._errors, newline="") as file:
             lines = chain([file.readline().lstrip("\ufeff")], file)
             yield (line.replace("\0", "") for line in lines) if self._has_zeros else lines
 
@@ -85,7 +95,7 @@ class TextFile:
         if self._options.encoding or self._encoding != "utf-8":
             raise ValueError(f"{problem}; {advice}")
         note(f"{problem}, so it is read as Windows-1252; if names look wrong, {advice}")
-        self._encoding = "cp1252"
+        self._errors = _AS_WINDOWS
 
     def _find_separator(self) -> str:
         """The separator that leaves the most digits in cells that are numbers or times."""
@@ -94,7 +104,14 @@ class TextFile:
         for name, mark in SEPARATORS.items():
             if lines[0].strip(' "\r\n').lower() == f"sep={mark}":
                 return name
-        names = ("none", "tab", "semicolon", "bar", "comma", *BY_SPACES)
+        names = (
+            "none",
+            "tab",
+            "semicolon",
+            "bar",
+            "comma",
+            *(() if _has_separator(lines) else BY_SPACES),
+        )
         scores = {name: _score(lines, name) for name in names}
         best = max(names, key=scores.__getitem__)
         if best == "none" and scores["comma"] == scores["none"]:
@@ -141,6 +158,14 @@ def _split(lines: Iterable[str], separator: str) -> Any:
         lines = (" ".join(line.split()) for line in lines)
     mark = (SEPARATORS | {"aligned": "\t", "none": "\x1f"})[separator]
     return csv.reader(lines, delimiter=mark, skipinitialspace=True)
+
+
+def _has_separator(lines: list[str]) -> bool:
+    """Whether a separator other than spaces runs through the lines; a comma may be a decimal."""
+    filled = [line for line in lines if line.strip()] or [""]
+    if any(2 * sum(mark in line.strip() for line in filled) > len(filled) for mark in "\t;|"):
+        return True
+    return all("," in line for line in filled) and not re.search(r"\d,\d", filled[0])
 
 
 def _score(lines: list[str], separator: str) -> float:

@@ -15,10 +15,11 @@ from ..files.sources import NPY_SIGNATURE, check_rows, file_signature
 from ..files.stamps import MINUTE, DateTexts
 from ..files.table import Table, collector_paused, open_tables
 from .arrays import from_memory, load_array
-from .columns import time_columns, value_columns
+from .columns import value_columns
 from .recording import Recording, TableReader
 from .signal import Signal, Stretch, counted, describe_gaps, duration
 from .spacing import Piece, find_step, on_regular_step
+from .time_columns import time_columns
 from .timeline import Timeline, join
 
 _ASSUMED_STEP_MINUTES = 5
@@ -59,10 +60,10 @@ def read_signal(
     sources = _sources(path)
     name = " + ".join(map(_label, sources[:3])) + (" + …" if len(sources) > 3 else "")
     recordings = _record(sources, name, settings, *names)
+    pieces, step_minutes = _arrange(recordings, name, settings)
     read = " and ".join(dict.fromkeys(recording.column for recording in recordings))
     if len({recording.column.casefold() for recording in recordings}) > 1:
         note(f"{name}: joined columns of different names ({read})")
-    pieces, step_minutes = _arrange(recordings, name, settings)
     del recordings
     signal = _assemble(pieces, step_minutes, name, read, flip)
     if gaps := describe_gaps(signal):

@@ -13,7 +13,8 @@ from ..files.numbers import Numbers
 from ..files.options import note
 from ..files.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
 from ..files.table import Chunk, Table
-from .columns import TimeColumn
+from .signal import counted
+from .time_columns import TimeColumn
 
 _STAND_INS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 
@@ -64,10 +65,12 @@ class TableReader:
             recording = self._with_times(recording, days)
         if table.skipped:
             line = min(table.skipped)
-            lines = ", ".join(map(str, sorted(table.skipped)[:10]))
+            lines = ", ".join(map(str, sorted(table.skipped)[:10])) + ", …" * (
+                len(table.skipped) > 10
+            )
             note(
-                f"{table.label}: left out {len(table.skipped):,} unreadable rows ({word} {lines}"
-                f"{', …' if len(table.skipped) > 10 else ''}); in the first, {table.skipped[line]}"
+                f"{table.label}: left out {counted(len(table.skipped), 'unreadable row')} "
+                f"({word} {lines}); in the first, {table.skipped[line]}"
             )
         del self._stamps, self._values
         return recording
@@ -76,7 +79,8 @@ class TableReader:
         values = np.stack([self._read_values(chunk, column) for column in self._columns], axis=1)
         if not self._times:
             return [chunk.lines, values]
-        read, *more = (self._read_times(chunk, column) for column in self._times)
+        parts = self._times[:1] if self._times[0].spelling == "field" else self._times
+        read, *more = (self._read_times(chunk, column) for column in parts)
         for hours in more:
             readable = read.readable & hours.readable & (hours.micros <= DAY + HOUR)
             read = Stamps(read.dates, read.micros + hours.micros, hours.offsets, readable)
@@ -100,7 +104,10 @@ class TableReader:
 
     def _read_times(self, chunk: Chunk, column: TimeColumn) -> Stamps:
         cells, spelling = chunk.column(column.index), column.spelling
-        if spelling in ("text", "range"):
+        if spelling == "field":
+            fields = zip(*(chunk.column(time.index) for time in self._times), strict=True)
+            cells = ["{}-{}-{} {}:{:0>2}".format(*map(str.strip, row), "0", "0") for row in fields]
+        if spelling in ("text", "range", "field"):
             return stamps.from_text(cells, self._dates, ranges=spelling == "range")
         if spelling == "hour_of_day" or spelling in stamps.UNITS:
             unit = "hours" if spelling == "hour_of_day" else spelling

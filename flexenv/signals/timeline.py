@@ -11,6 +11,7 @@ from ..files.options import Options, note
 from ..files.stamps import DAY, HOUR, MINUTE
 from .clock import NO_TIME, Micros, steady_times
 from .recording import Recording
+from .signal import counted
 
 
 @dataclass
@@ -138,5 +139,5 @@ def _drop_repeats(timeline: Timeline, options: Options) -> None:
             f"{timeline.where(row)}: the time is that of {timeline.where(row - 1)}, but the value "
             f"is not; {remedy}"
         )
-    note(f"{timeline.where(again.argmax())}: left out {again.sum():,} rows that repeat others")
+    note(f"{timeline.where(again.argmax())}: left out {counted(int(again.sum()), 'repeated row')}")
     timeline.keep(~again)

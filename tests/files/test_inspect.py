@@ -1,0 +1,118 @@
+"""`flexenv inspect`, and the options it shares with the other commands."""
+
+import re
+import shlex
+
+import matplotlib.image
+import pandas as pd
+import pytest
+
+from flexenv.cli import main
+from flexenv.cli.options import load_fleet, load_signal
+
+FLEET = "name,count,power_min,power_max,ramp_max,energy_max\nfan,3,-4,4,0.5,1\npump,2,0,1.5,,0.5\n"
+
+
+@pytest.fixture
+def inspect(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main(["inspect", *map(str, arguments)])
+        printed = capsys.readouterr()
+        return ending.value.code, re.sub(" +", " ", printed.out), printed.err
+
+    return run
+
+
+@pytest.fixture
+def days(file):
+    """Three days with a short and a long gap, then a fourth a week later."""
+    times = pd.date_range("2024-01-13", periods=11 * 288, freq="5min")
+    kept = times.delete([7, *range(300, 320), *range(3 * 288, 10 * 288)])
+    return file(["time,up,down", *(f"{moment},5,2" for moment in kept)])
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_signal(inspect, days, tmp_path):
+    picture = tmp_path / "signal.png"
+    status, out, err = inspect(
+        days, "--column", "up", "--minus", "down", "--flip", "--plot", picture
+    )
+    assert status == 0
+    for fact in (
+        "Column up minus down, sign flipped",
+        "Step 5 min",
+        "Samples 1,152",
+        "2 stretches 2024-01-13 00:00 to 2024-01-15 23:55 (3 days)",
+        "mean -3\n",
+        "1 missing sample in 1 gap filled linearly; 20 missing samples in 1 gap left unfilled",
+        "Episodes 3 usable of 4 (288 steps of 5 min each); left out for a gap: 1",
+    ):
+        assert fact in out
+    assert "missing" not in err
+    assert matplotlib.image.imread(picture).std() > 0
+
+
+def test_a_fleet(inspect, file, tmp_path):
+    path = file(FLEET)
+    status, out, _ = inspect(path, "--read", "window_minutes=60", "--plot", tmp_path / "a.svg")
+    assert status == 0
+    for fact in (
+        "Loads 5 ",
+        "Power -12 to 15 kW",
+        "Ramp no limit to 1.5 kW/min, besides 2 loads with no upper limit",
+        "Energy no limit to 4 kWh in any 60 min",
+        "Sustainable -12 to 4 kW",
+    ):
+        assert fact in out
+    assert (tmp_path / "a.svg").stat().st_size
+    assert inspect(path)[1] == inspect("--fleet", path)[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "power_min;power_max\n0;1,500\n",
+        "t;x\n0:00;1,500\n0:05;2\n",
+        "t;x\n1/2/2024 0:00;1\n1/2/2024 0:05;1\n5/7/2024 0:00;1\n",
+        "t;x\n0:00;1\n0:05;Bad input\n0:10;1\n",
+        "t;x\n0:00;1\n0:05;2\n0:10;1\n0:12;1\n0:15;1\n0:20;1\n",
+        "t;x\n0;1\n2;2\n4;1\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_every_option_that_a_message_names_settles_it(inspect, file, text):
+    status, out, err = inspect(path := file(text))
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    advice = re.findall(r"\((--read [^)]+)\)", err)
+    assert advice
+    for option in advice:
+        assert inspect(path, *shlex.split(option))[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "--column NAME"),
+        (["--read", "decimal"], "KEY=VALUE"),
+        (["--read", "colour=red"], "unknown option"),
+        (["--plot", "a.doc"], ".png"),
+        (["--fleet", "b.csv"], "one fleet's file"),
+    ],
+)
+def test_mistakes_end_with_one_line(inspect, days, arguments, message):
+    status, _, err = inspect(days, *arguments)
+    assert (status, err.count("\n")) == (2, 1)
+    assert message in err
+
+
+def test_options_reach_only_the_file_they_describe(file):
+    signal, fleet = file("0:00;1.500\n0:05;2\n", "s"), file("power_min;power_max\n0;1.500\n", "f")
+    read = ["decimal=comma", "fleet.decimal=point"]
+    assert load_signal([signal], None, None, False, read).values[0] == 1500
+    assert load_fleet(fleet, read).power_max[0] == 1.5
+    assert load_signal(None, None, None, False, None) is load_fleet(None, None) is None
+    with pytest.raises(ValueError, match=r"--read fleet\.decimal"):
+        load_signal(None, None, None, False, read)
+    with pytest.raises(ValueError, match="--fleet"):
+        load_fleet(None, read)
