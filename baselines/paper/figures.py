@@ -93,6 +93,7 @@ def _breaches(figure: Figure, results: Results) -> None:
         axes.set(title=f"{kind.capitalize()}: {part['share']:.1%} of load-steps")
         axes.set(xlabel="Excess, as a share of the limit", xlim=(0, None), ylim=(0, None))
         axes.xaxis.set_major_formatter(_percent)
+    sizes[0].locator_params("x", nbins=3)
     sizes[0].set_ylabel("Load-steps beyond that excess")
     energy = breaches["energy"]
     cause.set(title="A breached energy window", xlabel="Step of the window")
