@@ -58,7 +58,7 @@ with tempfile.TemporaryDirectory() as folder:
     assert flexenv.Fleet.read(Path(folder, "fleet.xlsx")) == fleet
 
 env = gym.make("flexenv/WindFirming-v0", fleet=fleet)
-episode = flexenv.rollout(env, ProjectedGradient(env), seed=0)
+episode = flexenv.rollout(env, ProjectedGradient(env), seed=3)
 print(f"{fleet} on a day of the synthetic signal")
 
 kinds = devices["name"].repeat(devices["count"]).to_numpy()

@@ -45,11 +45,11 @@ def of_signal(signal: Signal) -> Figure:
         axes.grid(alpha=0.3)
         if dated:
             axes.xaxis.set_major_locator(locator := dates.AutoDateLocator())
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+        axes.set_xlabel(f"Time, from {panel[0][0].start:%Y-%m-%d %H:%M}" if dated else "Hours")
         handles, labels = axes.get_legend_handles_labels()
         if marks := dict(zip(labels, handles, strict=True)):
             axes.legend(marks.values(), marks, loc="upper right")
-    all_axes[-1].set_xlabel("Time, on the first sample's clock" if dated else "Hours")
     figure.supylabel("Value, in the file's units", fontsize="medium")
     figure.suptitle(signal.name, parse_math=False)
     all_axes[0].set_title(textwrap.fill(str(signal.column), 130), size="small", parse_math=False)

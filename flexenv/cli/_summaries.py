@@ -5,17 +5,15 @@ from datetime import datetime
 import numpy as np
 
 from .._checks import Floats
-from ..envs.episodes import EPISODE_STEPS
 from ..loads.fleet import Fleet
 from ..signals.signal import Signal, Stretch, counted, describe_gaps, duration, on_step
 
 Facts = list[tuple[str, str]]
 
-_STEP_MINUTES = 5.0
 _LISTED = 8
 
 
-def of_signal(signal: Signal) -> Facts:
+def of_signal(signal: Signal, step_minutes: float, steps: int) -> Facts:
     """Its column, step, span, values, gaps and episodes."""
     present, stretches = signal.values[~signal.missing], signal.stretches
     spans = [_span(*part, signal.step_minutes) for part in on_step(signal, signal.step_minutes)]
@@ -39,7 +37,7 @@ def of_signal(signal: Signal) -> Facts:
             f"{present.min():,.7g} to {present.max():,.7g}; positive asks loads to draw more",
         ),
         ("Gaps", describe_gaps(signal) or "none"),
-        ("Episodes", _episodes(signal)),
+        ("Episodes", _episodes(signal, step_minutes, steps)),
     ]
 
 
@@ -70,19 +68,18 @@ def _span(stretch: Stretch, values: Floats, step_minutes: float) -> str:
     return f"{length}, undated"
 
 
-def _episodes(signal: Signal) -> str:
-    parts = [values for _, values in on_step(signal, _STEP_MINUTES)]
+def _episodes(signal: Signal, step_minutes: float, steps: int) -> str:
+    parts = [values for _, values in on_step(signal, step_minutes)]
     broken = [
-        np.isnan(part[: len(part) - len(part) % EPISODE_STEPS]).reshape(-1, EPISODE_STEPS).any(1)
-        for part in parts
+        np.isnan(part[: len(part) - len(part) % steps]).reshape(-1, steps).any(1) for part in parts
     ]
     count, size = (
         sum(part.size for part in broken),
-        f"{EPISODE_STEPS} steps of {_STEP_MINUTES:g} min",
+        f"{steps} steps of {step_minutes:g} min",
     )
     if not count:
         longest = counted(max(map(len, parts)), "step")
-        return f"none of {size}: the longest stretch has {longest}, so set episode_steps"
+        return f"none of {size}: the longest stretch has {longest}, so lower --episode-steps"
     left_out = np.flatnonzero(np.concatenate(broken))
     text = f"{count - len(left_out):,} usable of {count:,} ({size} each)"
     if not len(left_out):

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from .._checks import positive, whole
+from ..envs.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
 from .options import (
     Column,
     FleetFile,
@@ -20,7 +22,7 @@ from .options import (
 
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="FILE...", help="A fleet, or a signal in one or more files."),
+    typer.Argument(metavar="FILE", help="A fleet, or a signal in one or more files."),
 ]
 Plot = Annotated[
     Path | None,
@@ -31,6 +33,8 @@ Plot = Annotated[
 def inspect(
     files: Files = None,
     plot: Plot = None,
+    step_minutes: Annotated[float, typer.Option(help="The task's step, to count episodes.")] = 5.0,
+    episode_steps: Annotated[int, typer.Option(help="Steps in an episode.")] = EPISODE_STEPS,
     signal: SignalFiles = None,
     column: Column = None,
     minus: Minus = None,
@@ -45,6 +49,8 @@ def inspect(
     paths = [*(files or ()), *(signal or ())]
     if bool(paths) == bool(fleet):
         raise ValueError("name a signal's files or one fleet's file, as in: flexenv inspect FILE")
+    positive("--step-minutes", step_minutes)
+    whole("--episode-steps", episode_steps, 1, MAX_EPISODE_STEPS)
     if plot:
         pictures.check_suffix(plot)
     if len(paths) == 1 and not (signal or column or minus or flip) and _is_fleet(paths[0], read):
@@ -58,7 +64,7 @@ def inspect(
         _show(summaries.of_fleet(loads, fleet.name))
         figure = plot and pictures.of_fleet(loads, fleet.name)
     elif series:
-        _show(summaries.of_signal(series))
+        _show(summaries.of_signal(series, step_minutes, episode_steps))
         figure = plot and pictures.of_signal(series)
     if plot and figure:
         pictures.save(figure, plot)
@@ -76,8 +82,10 @@ def _is_fleet(path: Path, read: list[str] | None) -> bool:
         return bool(settings["fleet"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they come again when the file is read
-        sources = open_sources(path, Options.of("signal", settings["signal"])).values()
-        return any(is_fleet_header(row) for source in sources for _, row in sample_rows(source))
+        sources = open_sources(path, Options.of("signal", settings["signal"]), sample_only=True)
+        return any(
+            is_fleet_header(row) for source in sources.values() for _, row in sample_rows(source)
+        )
 
 
 def _show(facts: list[tuple[str, str]]) -> None:

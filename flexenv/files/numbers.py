@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import Floats
 from .cells import Stored, to_number
-from .options import DECIMALS
+from .options import DECIMALS, note
 from .table import Chunk, Table
 
 _VOTES = 200  # cells that settle the decimal mark
@@ -67,22 +67,23 @@ class Numbers:
             return votes.most_common(1)[0][0]
         if len(votes := _votes(cell for row in self._table.layout.sample for cell in row)) == 1:
             return next(iter(votes))
-        if "," not in text and self._point_is_customary(cells):
+        separator, cell = self._table.source.separator, cells[marked]
+        if "," not in text and separator == "comma":
             return "."
-        cell = cells[marked]
-        raise ValueError(
+        doubt = (
             f"{self._table.where(chunk.lines[marked])}: {cell.strip()!r} could be "
-            f"{to_number(cell, '.'):g} or {to_number(cell, ','):g}; give the decimal mark, "
-            f"{self._table.options.advice('decimal', *DECIMALS)}"
+            f"{to_number(cell, '.'):g} or {to_number(cell, ','):g}"
         )
+        advice = self._table.options.advice
+        if "," in text or separator == "semicolon" or self._hints_at_thousands(cells):
+            raise ValueError(f"{doubt}; give the decimal mark, {advice('decimal', *DECIMALS)}")
+        note(f"{doubt}; took the first. For the second, give {advice('decimal', 'comma')}")
+        return "."
 
-    def _point_is_customary(self, cells: list[str]) -> bool:
-        """Whether nothing hints that the point in 1.234 marks thousands."""
-        separator = self._table.source.separator
-        if separator in ("comma", "semicolon"):
-            return separator == "comma"
+    def _hints_at_thousands(self, cells: list[str]) -> bool:
+        """Whether dates with points, or small whole numbers, suggest that 1.234 is 1234."""
         dotted_dates = any(cell.count(".") == 2 for cell in self._table.layout.sample[0])
-        return not dotted_dates and not any(cell.strip(" -").isdigit() for cell in cells)
+        return dotted_dates or any(cell.strip(" -").isdigit() for cell in cells)
 
 
 def _marks(cell: str) -> list[str]:

@@ -30,12 +30,12 @@ class Source(Protocol):
         """The rows in order."""
 
 
-def open_sources(path: Path, options: Options) -> dict[str, Source]:
+def open_sources(path: Path, options: Options, sample_only: bool = False) -> dict[str, Source]:
     """A text file, or a workbook's visible or chosen sheets, each under its name for messages."""
     signature = file_signature(path)[:4]
     if signature not in (ZIP_SIGNATURE, XLS_SIGNATURE):
         return {path.name: TextFile(path, options)}
-    sheets = read_sheets(path, signature)
+    sheets = read_sheets(path, signature, SAMPLE_ROWS if sample_only else None)
     if options.sheet is None:
         sheets = [sheet for sheet in sheets if not sheet.hidden]
     else:

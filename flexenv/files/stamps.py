@@ -74,7 +74,7 @@ def from_format(cells: Sequence[str], spelling: str) -> Stamps:
 def from_numbers(values: NDArray[np.float64], unit: str) -> Stamps:
     """Read times counted in one of `UNITS`."""
     scale, origin, resolution = UNITS[unit]
-    micros = (values - origin) * scale
+    micros = (np.clip(values, -1e30, 1e30) - origin) * scale
     readable = np.abs(micros) < 200 * 365 * DAY
     rounded = np.round(np.where(readable, micros, 0) / resolution).astype(np.int64) * resolution
     return _undated(rounded, readable, unit.startswith("unix"))

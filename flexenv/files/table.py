@@ -54,6 +54,8 @@ class Table:
             return
         if self.options.subject == "signal":
             remedy += f", or leave such rows out with {self.options.advice('bad_rows', 'skip')}"
+        if line <= self.layout.first_line + 1 and len(self.layout.header) < len(self.layout.names):
+            remedy += f". If it is the header, give {self.options.advice('header_line', line)}"
         raise ValueError(f"{self.where(line)}: {problem}; {remedy}")
 
     def chunks(self, quiet: bool = False) -> Iterator[Chunk]:

@@ -5,6 +5,8 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import date, datetime, time, timedelta
+from io import StringIO
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ from .cells import NumberedRow, Stored
 ZIP_SIGNATURE, XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_WORKBOOK_BYTES = 500_000_000  # unpacked
 MAX_SHEET_ROWS = 1_048_576  # the format's own limit
+
+_RawSheet = tuple[str, bool, Iterable[Iterable[object]]]  # its name, if it is hidden, its values
 
 
 class Worksheet:
@@ -29,8 +33,8 @@ class Worksheet:
         return iter(self._rows)
 
 
-def read_sheets(path: Path, signature: bytes) -> list[Worksheet]:
-    """The sheets of an .xlsx or .xls file, whatever its suffix."""
+def read_sheets(path: Path, signature: bytes, most: int | None) -> list[Worksheet]:
+    """The sheets of an .xlsx or .xls file, whatever its suffix, up to `most` rows of each."""
     with _explained(path):
         size, is_workbook = path.stat().st_size, True
         if signature == ZIP_SIGNATURE:
@@ -45,7 +49,8 @@ def read_sheets(path: Path, signature: bytes) -> list[Worksheet]:
             "a workbook; save the sheet you need as CSV"
         )
     with _explained(path):
-        return list(_xlsx_sheets(path) if signature == ZIP_SIGNATURE else _xls_sheets(path))
+        sheets = _xlsx_sheets(path) if signature == ZIP_SIGNATURE else _xls_sheets(path)
+        return [_sheet(name, hidden, islice(values, most)) for name, hidden, values in sheets]
 
 
 def write_sheet(path: Path, title: str, rows: Iterable[Sequence[str | float | None]]) -> None:
@@ -105,7 +110,7 @@ def _trimmed(row: list[str]) -> list[str]:
     return row
 
 
-def _xlsx_sheets(path: Path) -> Iterator[Worksheet]:
+def _xlsx_sheets(path: Path) -> Iterator[_RawSheet]:
     from openpyxl import load_workbook
 
     with ExitStack() as stack:
@@ -115,7 +120,7 @@ def _xlsx_sheets(path: Path) -> Iterator[Worksheet]:
         )
         for sheet in written.worksheets:
             values = _xlsx_values(sheet, calculated[sheet.title])
-            yield _sheet(sheet.title, sheet.sheet_state != "visible", values)
+            yield sheet.title, sheet.sheet_state != "visible", values
 
 
 def _xlsx_values(written: Any, calculated: Any) -> Iterator[list[object]]:
@@ -133,9 +138,7 @@ def _xlsx_values(written: Any, calculated: Any) -> Iterator[list[object]]:
         yield [cell.value for cell in row]
 
 
-def _xls_sheets(path: Path) -> Iterator[Worksheet]:
-    from io import StringIO
-
+def _xls_sheets(path: Path) -> Iterator[_RawSheet]:
     import xlrd
 
     def value(cell: Any) -> object:
@@ -151,4 +154,4 @@ def _xls_sheets(path: Path) -> Iterator[Worksheet]:
     with xlrd.open_workbook(path, logfile=StringIO()) as book:
         for sheet in book.sheets():
             values = (map(value, row) for row in sheet.get_rows())
-            yield _sheet(sheet.name, bool(sheet.visibility), values)
+            yield sheet.name, bool(sheet.visibility), values

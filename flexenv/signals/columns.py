@@ -17,6 +17,8 @@ def value_columns(
 ) -> list[int]:
     """The signal's column, followed by the one to subtract if there is one."""
     names = table.layout.names
+    if not times and len(table.layout.sample) == 1 < len(names):
+        raise ValueError(f"{table.label} has a single row; a signal needs one sample a row")
     taken = {time.index for time in times}
     free = [index for index in range(len(names)) if index not in taken]
 
@@ -37,8 +39,9 @@ def value_columns(
         return [*numeric, *subtracted]
     if not numeric:
         raise ValueError(
-            f"{table.label} has no column of numbers among {listed(names)}; if these are not its "
-            f"columns, give its separator, as in {table.options.advice('separator', 'semicolon')}"
+            f"{table.label} has no column of numbers: its first row is "
+            f"{listed(table.layout.sample[0])}; leave only numbers in the signal's cells, or "
+            f"give its separator, as in {table.options.advice('separator', 'semicolon')}"
         )
     raise ValueError(
         f"{table.label} has several columns of numbers: {listed([names[i] for i in numeric])}; "

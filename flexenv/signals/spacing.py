@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._checks import Floats
-from ..files.options import Options
+from ..files.options import Options, note
 from ..files.sources import check_rows
 from ..files.stamps import HOUR, MINUTE, SECOND
 from .clock import Micros, usual_step
@@ -70,6 +70,8 @@ def on_regular_step(timeline: Timeline, step: int, options: Options) -> list[Pie
             slots = _slots(timeline, start, elapsed, step, options)
             samples = np.full(slots[-1] + 1, np.nan)
             samples[slots] = values
+        if stop - start == 1 < len(edges):
+            note(f"{timeline.where(start)}: the time is far from all others; check it for a typo")
         pieces.append((_stretch(timeline, start, stop), samples))
     return pieces
 

@@ -96,6 +96,8 @@ def _spelling(table: Table, index: int, named: bool = False) -> str | None:
     ordered = max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.9 * len(steps) - 1
     if named or (TIME_WORDS.search(name) and ordered):
         return given or _numeric_spelling(name, cells, float(np.median(numbers)))
+    if ordered and not table.layout.header and not index and 1e9 < numbers[0] < 4e9:
+        return "unix"
     if ordered and name not in ("min", "s", "h"):
         return next((unit for unit, word in _UNIT_WORDS.items() if re.fullmatch(word, name)), None)
     return None

@@ -50,6 +50,8 @@ def test_a_signal(inspect, days, tmp_path):
     ):
         assert fact in out
     assert "missing" not in err
+    hours = inspect(days, "--column", "up", "--step-minutes", 15, "--episode-steps", 4)[1]
+    assert "Episodes 94 usable of 96" in hours
     assert matplotlib.image.imread(picture).std() > 0
 
 

@@ -106,6 +106,12 @@ def test_an_open_decimal_mark_is_asked_for(file, cells, point, comma):
     assert read_signal(path, decimal=",").values[0] == comma
 
 
+def test_three_decimals_throughout_are_taken_as_such_aloud(file):
+    with pytest.warns(UserWarning, match="--read decimal=comma"):
+        assert read_signal(file(timed("1.234", "7.000", separator="\t"))).values[1] == 7
+    assert read_signal(file(timed("1.234", "7", separator=","))).values[0] == 1.234
+
+
 def test_the_decimal_mark_is_decided_by_later_chunks_and_other_columns(file, monkeypatch):
     monkeypatch.setattr(table, "_CHUNK_CELLS", 1)
     assert read_signal(file(timed("1.234", "7", "8", "0,5"))).values.tolist() == [1234, 7, 8, 0.5]
@@ -174,6 +180,8 @@ def test_a_bad_row_is_reported_by_line_and_can_be_left_out(file, row, problem):
         ([HEADER], "no rows of numbers"),
         (["time;value", *timed("", "")], "no column of numbers"),
         ("", "is empty"),
+        ('{"a": [1,2,3]}', "a single row"),
+        (["Title", "time;2024", *timed(1, 2, 3)], "--read header_line=2"),
         ("\x01\x02\x03" * 50, "is not text"),
     ],
 )

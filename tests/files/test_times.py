@@ -206,6 +206,15 @@ def test_rows_out_of_order_are_sorted_aloud(file):
         assert_in_place(read_signal(file([header, *(rows[i] for i in (0, 1, 3, 2, 4, 5))])), 6)
 
 
+def test_a_lone_time_is_pointed_out(file):
+    with pytest.warns(UserWarning, match="line 6: the time is far from all others"):
+        assert len(read_signal(file(lines([*moments(4), START.replace(2042)]))).stretches) == 2
+
+
+def test_unix_times_need_no_header(file):
+    assert_in_place(read_signal(file(lines(moments(4), unix)[1:])), 4)
+
+
 def test_jitter_is_tolerated_but_a_stray_time_is_not(file):
     shifts = np.random.default_rng(0).uniform(-0.1, 0.1, 500)
     times = [START + timedelta(seconds=2 * row + shift) for row, shift in enumerate(shifts)]
