@@ -6,6 +6,7 @@ from .mpc import MPC
 from .policy import Policy
 from .projected_gradient import ProjectedGradient
 from .proportional import Proportional
+from .sharing_admm import SharingADMM
 
 __all__ = [
     "MPC",
@@ -14,4 +15,5 @@ __all__ = [
     "Policy",
     "ProjectedGradient",
     "Proportional",
+    "SharingADMM",
 ]

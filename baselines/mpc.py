@@ -8,13 +8,14 @@ from flexenv._checks import Floats
 from flexenv.envs.problem import Observation
 from flexenv.loads.limits import TOLERANCE
 
+from .extrapolation import extrapolated
 from .greedy import Greedy
 from .policy import State
 
-TAIL = 4
-MOMENTUM = 0.5
-DECAY = 0.95
-TRUST = 0.7
+# Chosen on BPA's 2013 signal, and the same for every task.
+TAIL = 7  # steps planned beyond the forecast
+MOMENTUM = 0.7  # the share of the reference's last change that each of them repeats
+TRUST = 0.8  # how much a tail step's squared error counts, relative to the step before
 MAX_LOAD_STEPS = 1_000_000
 
 
@@ -45,7 +46,7 @@ class MPC(Greedy):
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
         power, _ = super().act(seen, state)
-        for row, reference in enumerate(extended(seen, TAIL)):
+        for row, reference in enumerate(extrapolated(seen, TAIL, MOMENTUM)):
             low, high = seen.safe_min[row], seen.safe_max[row]
             first = self._plan(reference, seen.history[row], low, high)
             if first is None:
@@ -96,8 +97,8 @@ class MPC(Greedy):
         sums = sparse.kron(sparse.eye_array(steps), np.ones((1, len(weight))), format="csc")
         trust = TRUST ** np.maximum(np.arange(steps) - self.problem.horizon + 1, 0)
         solver = piqp.SparseSolver()
-        solver.settings.eps_abs, solver.settings.eps_rel = 1e-5, 1e-6
-        solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-5, 1e-5
+        solver.settings.eps_abs, solver.settings.eps_rel = 1e-4, 1e-6
+        solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-4, 1e-4
         solver.settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
         solver.setup(
             P=sparse.diags(np.concatenate([np.tile(weight, steps), trust]), format="csc"),
@@ -107,10 +108,3 @@ class MPC(Greedy):
             **vectors,
         )
         return solver
-
-
-def extended(seen: Observation, tail: int) -> Floats:
-    known = np.column_stack([seen.previous_reference, seen.forecast])
-    lead = np.arange(1, tail + 1)
-    trend = (known[:, -1:] - known[:, -2:-1]) * np.cumsum(MOMENTUM**lead)
-    return np.column_stack([seen.forecast, (known[:, -1:] + trend) * DECAY**lead])

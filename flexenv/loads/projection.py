@@ -76,7 +76,10 @@ def _project_rows(plans: Floats, limits: Floats, first: int) -> None:
                 push_high = push
             else:
                 push_low = push
-            push = push + (goal - total) / slope if slope > 0 else np.inf
+            # Where two limits meet, the slope can belong to the neighbouring piece and Newton
+            # would crawl, so late attempts take turns with bisection.
+            newton = slope > 0 and (attempt < 6 or attempt % 2 == 1)
+            push = push + (goal - total) / slope if newton else np.inf
             if not push_low < push < push_high:
                 push = (push_low + push_high) / 2
                 if not push_low < push < push_high:
@@ -84,6 +87,29 @@ def _project_rows(plans: Floats, limits: Floats, first: int) -> None:
         for k in range(slots):
             plans[row, k] = plan[k]
         i = i + 1 if i + 1 < loads else 0
+
+
+@kernel()
+def look_ahead(wishes: Floats, limits: Floats) -> Floats:
+    """Each slot's best power, given the wishes for it and every later slot: (B, H, N), kW.
+
+    Clipping these in turn to the ramp limits, from any past power, gives the plan nearest to the
+    wishes under the power and ramp limits. It is the same chain, run backwards in time.
+    """
+    batch, slots, loads = wishes.shape
+    aims = np.empty_like(wishes)
+    backwards, best = np.empty((1, slots)), np.empty(slots)
+    left, right = np.empty((2 * slots, 3)), np.empty((2 * slots, 3))
+    for b in range(batch):
+        for i in range(loads):
+            for k in range(slots):
+                backwards[0, slots - 1 - k] = wishes[b, k, i]
+            low, high = limits[POWER_MIN, i], limits[POWER_MAX, i]
+            fall, rise = limits[RISE, i], limits[FALL, i]
+            _chain_forward(backwards, 0, 0.0, low, high, fall, rise, left, right, best)
+            for k in range(slots):
+                aims[b, k, i] = best[slots - 1 - k]
+    return aims
 
 
 @kernel(inline=True)
