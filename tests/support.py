@@ -75,13 +75,13 @@ NONE = {"power": 0, "ramp": 0, "energy": 0}
 
 
 def solve_qp(hessian, linear, rows, low, high):
-    """A general dense active-set solver, given 1e-12 of room so that equal limits stay feasible."""
+    """A general dense active-set solver: minimise xᵀ hessian x / 2 + linearᵀ x."""
     x, _, flag, _ = daqp.solve(
         np.array(hessian, float),
         np.array(linear, float),
         np.array(rows, float),
-        np.minimum(high, 1e30) + 1e-12,
-        np.maximum(low, -1e30) - 1e-12,
+        np.minimum(high, 1e30),
+        np.maximum(low, -1e30),
         primal_tol=1e-11,
     )
     assert flag == 1

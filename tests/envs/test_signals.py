@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from scipy.stats import kurtosis
+
+from flexenv import Signal, synthetic_signal
+from flexenv.signals.signal import Stretch, on_step
+
+NAN = np.nan
+SPLITS = ["train", "validation", "test"]
+
+
+def test_gaps_up_to_half_an_hour_are_filled_within_a_stretch():
+    values = [NAN, 0, NAN, NAN, 3, NAN, NAN, NAN, 7, NAN, 9]
+    signal = Signal(values, 15, stretches=[Stretch(0), Stretch(10)])
+    np.testing.assert_array_equal(signal.values, [NAN, 0, 1, 2, 3, NAN, NAN, NAN, 7, NAN, 9])
+    assert signal.missing.sum() == 7
+
+
+@pytest.mark.parametrize(
+    ("step", "expected"),
+    [
+        (2, [(0 + 6 + 3) / 2.5, (3 + 12 + 18) / 2.5]),
+        (2.5, [3, 9]),
+        (10, [0, 0, 6, 6, 6, 6, 12, 12, 18, 18]),
+    ],
+)
+def test_finer_data_is_averaged_and_coarser_data_held(step, expected):
+    values = [0, 6, 6, 12, 18]
+    assert on_step(Signal(values, step), 5)[0][1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("split", SPLITS)
+def test_the_synthetic_signal_has_the_statistics_of_bpa_2013(split):
+    x = synthetic_signal(split).values
+    change, day = np.diff(x), np.sqrt((x.reshape(-1, 288) ** 2).mean(axis=1))
+    by_minute = [change[k::12].std() for k in (10, 11, 0, 1, *range(2, 10))]
+    large = [x.std(), np.percentile(abs(x), 99), change.std(), *np.percentile(day, [50, 90])]
+    assert large == pytest.approx([216, 720, 42, 208, 320], rel=0.1)
+    assert by_minute == pytest.approx([53, 53, 63, 52] + [32.5] * 8, rel=0.15)
+    correlations = [np.corrcoef(x[:-lag], x[lag:])[0, 1] for lag in (1, 6, 12, 36)]
+    assert correlations == pytest.approx([0.98, 0.73, 0.45, 0.08], abs=0.025)
+    small = [x.mean(), np.percentile(day, 10), kurtosis(x), kurtosis(change)]
+    assert small == pytest.approx([29, 38, 2.7, 23], rel=0.25)
+    assert "synthetic" in synthetic_signal(split).name
+
+
+def test_the_splits_share_no_sample():
+    values = np.concatenate([synthetic_signal(split).values for split in SPLITS])
+    assert len(np.unique(values)) == len(values)

@@ -1,0 +1,148 @@
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import IDS, NONE, breaches, random_fleet, rest_of, seeds, solve_qp
+
+from flexenv import Fleet, describe, rollout, solve_optimum
+from flexenv.baselines import Greedy
+from flexenv.scoring import optimum
+from flexenv.scoring.certificate import certify
+
+
+def general_optimum(fleet, reference):
+    """The cost of the same problem, written out densely."""
+    steps, loads, window = len(reference), len(fleet), round(fleet.window_minutes / 5)
+    rows, low, high = [], [], []
+    for t in range(steps):
+        for i in range(loads):
+            for terms, least, most in (
+                ({t: 1}, fleet.power_min[i], fleet.power_max[i]),
+                ({t: 1 / 5, t - 1: -1 / 5}, fleet.ramp_min[i], fleet.ramp_max[i]),
+                ({t - k: 5 / 60 for k in range(window)}, fleet.energy_min[i], fleet.energy_max[i]),
+            ):
+                row = np.zeros((steps, loads))
+                row[:, i] = [terms.get(step, 0) for step in range(steps)]
+                past = rest_of(fleet, i) * sum(factor for step, factor in terms.items() if step < 0)
+                rows.append(row.ravel())
+                low.append(least - past)
+                high.append(most - past)
+    hessian = np.kron(np.eye(steps), np.diag(fleet.weight) + 1)
+    linear = -np.repeat(reference, loads)
+    x = solve_qp(hessian, linear, rows, np.array(low), np.array(high))
+    return x @ hessian @ x / 2 + linear @ x + reference @ reference / 2
+
+
+@given(seed=seeds, steps=st.integers(1, 14), window=st.sampled_from([5, 10, 25, 40]))
+def test_matches_a_general_solver_and_keeps_the_limits(seed, steps, window):
+    rng = np.random.default_rng(seed)
+    fleet = random_fleet(rng, 4, window)
+    reference = rng.uniform(-1, 1, steps) * fleet.capacity
+    best, true = solve_optimum(fleet, reference, cache=False), general_optimum(fleet, reference)
+    assert best.lower_bound <= true * (1 + 1e-9)
+    assert best.cost == pytest.approx(true, rel=1e-5) == best.lower_bound
+    assert breaches(fleet, best.power) == NONE
+
+
+@given(seed=seeds)
+def test_the_bound_holds_for_any_answer_and_exposes_a_wrong_one(seed):
+    rng = np.random.default_rng(seed)
+    fleet, reference = random_fleet(rng, 3), rng.normal(0, 9, 6)
+    program = optimum.build_program(describe(gym.make(IDS[2], fleet=fleet)), reference)
+    power, multipliers = optimum._solve(program)
+    noisy = power + rng.normal(0, 0.1, power.shape), multipliers + rng.normal(0, 0.1, (18, 3))
+    certificate = certify(program, *noisy)
+    assert certificate.lower_bound <= general_optimum(fleet, reference) * (1 + 1e-9)
+    assert not certificate.within(1e-5)
+
+
+def test_by_hand():
+    best = solve_optimum(Fleet(power_min=0, power_max=9, weight=[1, 2]), [5, 0])
+    assert best.power == pytest.approx(np.array([[2, 1], [0, 0]]), abs=2e-3)
+    assert best.cost == pytest.approx((4 + 2 + 4) / 2)
+    assert solve_optimum(Fleet.paper(3), np.zeros(9)).cost == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_a_replay_costs_what_was_predicted(env_id):
+    env, predicted, replayed = gym.make(env_id, split="validation").unwrapped, 0, 0
+    for seed in range(2):
+        env.reset(seed=seed)
+        best = optimum.optimum_of(env.problem, *env._hindsight())
+        predicted += best.cost
+        replayed += sum(env.step(env.problem.to_action(power))[4]["cost"] for power in best.power)
+    assert replayed == pytest.approx(predicted, rel=0.005)
+
+
+@settings(max_examples=30)
+@given(seed=seeds)
+def test_the_opt_out_optimum_is_a_true_lower_bound(seed):
+    rng = np.random.default_rng(seed)
+    fleet = random_fleet(rng, 10) if seed % 2 else Fleet.mixed(10)
+    reference = np.repeat(rng.uniform(-1, 1, 6), 10) * fleet.capacity
+    env = gym.make(IDS[4], fleet=fleet, reference=reference).unwrapped
+    episode = rollout(env, Greedy(env), seed)
+    _, (low, high) = env._hindsight()
+    assert (low - 1e-9 <= episode.power).all() and (episode.power <= high + 1e-9).all()
+    best = optimum.optimum_of(env.problem, reference, (low, high), cache=False)
+    assert solve_optimum(fleet, reference, cache=False).lower_bound <= best.cost * (1 + 1e-6)
+    assert best.lower_bound <= episode.cost
+
+
+class TestCache:
+    FLEET, REFERENCE = Fleet.mixed(4), np.arange(12.0)
+
+    @pytest.fixture
+    def solves(self, tmp_path, monkeypatch):
+        monkeypatch.setenv("FLEXENV_CACHE", str(tmp_path))
+        calls, solve = [], optimum._solve
+        monkeypatch.setattr(optimum, "_solve", lambda program: calls.append(1) or solve(program))
+        return calls
+
+    def test_is_keyed_by_content(self, solves):
+        first = solve_optimum(self.FLEET, self.REFERENCE)
+        again = solve_optimum(Fleet.mixed(4), list(range(12)))
+        assert (again.cost, again.lower_bound, len(solves)) == (first.cost, first.lower_bound, 1)
+        solve_optimum(dataclasses.replace(self.FLEET, weight=1), self.REFERENCE)
+        solve_optimum(self.FLEET, self.REFERENCE, step_minutes=1)
+        solve_optimum(self.FLEET, self.REFERENCE[::-1])
+        assert len(solves) == 4
+
+    @pytest.mark.parametrize(
+        "damage",
+        [
+            lambda path: path.write_bytes(b""),
+            lambda path: path.write_bytes(path.read_bytes()[:200]),
+            lambda path: path.write_bytes(path.read_bytes().replace(b"'shape': (", b"'shape': [")),
+            lambda path: np.save(path, np.load(path) * 0.9),
+            lambda path: np.save(path, np.load(path) * np.nan),
+            lambda path: np.save(path, np.zeros(3)),
+        ],
+    )
+    def test_a_damaged_entry_is_recomputed(self, solves, tmp_path, damage):
+        cost = solve_optimum(self.FLEET, self.REFERENCE).cost
+        damage(next(tmp_path.rglob("*.npy")))
+        assert [solve_optimum(self.FLEET, self.REFERENCE).cost for _ in range(2)] == [cost] * 2
+        assert len(solves) == 2
+
+    def test_an_unwritable_cache_does_no_harm(self, tmp_path, monkeypatch):
+        (tmp_path / "file").touch()
+        monkeypatch.setenv("FLEXENV_CACHE", str(tmp_path / "file"))
+        uncached = solve_optimum(self.FLEET, self.REFERENCE, cache=False)
+        assert solve_optimum(self.FLEET, self.REFERENCE).cost == uncached.cost
+
+
+@pytest.mark.parametrize(
+    ("loads", "reference", "message"),
+    [
+        (3, [1, np.nan], "kilowatts must be finite"),
+        (3, np.zeros(5000), "5,000 steps, over the limit"),
+        (20_000, np.zeros(288), "loads × steps, over the limit"),
+    ],
+)
+def test_bad_or_huge_problems_are_refused(loads, reference, message):
+    with pytest.raises(ValueError, match=message):
+        solve_optimum(Fleet.mixed(loads), reference)
