@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..scoring.store import Row
-from .tables import Line
+from ..scoring.tables import Line
 
 _WIDTH = 10.0  # inches
 _BLUE = "#1668b3"

@@ -9,8 +9,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..files.atomic import replacing
+from ..scoring import tables
 from ..scoring.results import Results
-from . import figures, tables
+from . import figures
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;

@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from . import tables
+from ..scoring import tables
 
 _SCORES = 4  # columns before the point at which a narrow terminal splits the table
 

@@ -12,6 +12,7 @@ from .protocol import Protocol
 
 Finished = Generator[tuple[Job, dict[str, Any]], None, None]
 
+_CONNECT_SECONDS = 10.0
 _CRASH = "a policy may have crashed it or used up the memory; finished results are kept"
 
 
@@ -65,7 +66,7 @@ def _on_cluster(protocol: Protocol, jobs: Sequence[Job], address: str) -> Finish
 
     dask: Any = distributed
     try:
-        client = dask.Client(address, timeout=10, set_as_default=False)
+        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"

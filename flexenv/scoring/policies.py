@@ -1,6 +1,5 @@
 """Finding policies by name, import path, file or saved agent, in a form a worker can rebuild."""
 
-import hashlib
 import importlib
 import importlib.util
 import os
@@ -15,6 +14,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 import cloudpickle
+
+from .fingerprints import digest, object_digest
 
 PAPER = "projected-gradient"
 """The policy that paired differences are taken against."""
@@ -63,7 +64,7 @@ class Entrant:
         return attrgetter(self.attribute)(source)
 
     def _run_file(self) -> types.ModuleType:
-        name = f"_flexenv_policy_{_digest(self.location.encode(), self.content)}"
+        name = f"_flexenv_policy_{digest(self.location.encode(), self.content)}"
         if name not in sys.modules:
             _make_importable(str(Path(self.location).parent))
             module = sys.modules[name] = types.ModuleType(name)
@@ -90,11 +91,11 @@ def find(policy: Any, name: str | None = None) -> Entrant:
     if text in registered():
         entry = entry_points(group="flexenv.policies")[text]
         version = f"{entry.value} {entry.dist.version if entry.dist else ''}"
-        return Entrant(name, _digest(version.encode()), "registered", entry.module, entry.attr)
+        return Entrant(name, digest(version.encode()), "registered", entry.module, entry.attr)
     path = Path(text).expanduser()
     if path.is_dir() or (path.suffix in (".zip", ".npz") and path.is_file()):
         files = sorted(path.iterdir()) if path.is_dir() else [path]
-        fingerprint = _digest(*(file.read_bytes() for file in files if file.is_file()))
+        fingerprint = digest(*(file.read_bytes() for file in files if file.is_file()))
         return Entrant(name, fingerprint, "agent", str(path.resolve()))
     location, _, attribute = text.rpartition(":")
     if not location or not attribute.replace(".", "_").isidentifier():
@@ -107,9 +108,9 @@ def find(policy: Any, name: str | None = None) -> Entrant:
         if not file.is_file():
             raise FileNotFoundError(f"policy {text!r}: there is no file {location}")
         source = file.read_bytes()
-        fingerprint = _digest(source, attribute.encode())
+        fingerprint = digest(source, attribute.encode())
         return Entrant(name, fingerprint, "file", str(file.resolve()), attribute, source)
-    fingerprint = _digest(_module_source(location, text), text.encode())
+    fingerprint = digest(_module_source(location, text), text.encode())
     return Entrant(name, fingerprint, "module", location, attribute, folder=os.getcwd())
 
 
@@ -124,11 +125,7 @@ def _from_object(policy: Any, name: str | None) -> Entrant:
             f"policy {name!r} cannot be copied for each episode ({error}); "
             "pass a function that builds it from the environment instead"
         ) from None
-    # A function or class of an importable module is pickled as its name alone.
-    owner = policy if hasattr(policy, "__qualname__") else type(policy)
-    file = getattr(sys.modules.get(owner.__module__), "__file__", None)
-    source = Path(file).read_bytes() if file and os.path.isfile(file) else b""
-    return Entrant(name, _digest(content, source), "object", content=content)
+    return Entrant(name, object_digest(policy, content), "object", content=content)
 
 
 def _module_source(module: str, text: str) -> bytes:
@@ -147,9 +144,3 @@ def _module_source(module: str, text: str) -> bytes:
 def _make_importable(folder: str) -> None:
     if folder and folder not in sys.path:
         sys.path.append(folder)
-
-
-def _digest(*parts: bytes) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()[
-        :16
-    ]

@@ -12,6 +12,7 @@ from ..envs.tasks import NAMESPACE, TASKS
 from . import store
 from .statistics import Estimate, ratio_of_sums
 from .store import Row
+from .tables import markdown
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,8 +67,6 @@ class Results:
         return groups
 
     def __str__(self) -> str:
-        from ..report.tables import markdown
-
         return markdown(self.summary())
 
     def __repr__(self) -> str:
@@ -84,7 +83,7 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     rows = store.read_rows(file)
     if not rows:
         raise ValueError(f"{file} holds no results yet; run the benchmark again to resume")
-    return Results(rows, file.parent)
+    return Results(sorted(rows, key=store.key), file.parent)
 
 
 def _column(rows: list[Row], name: str) -> Any:
