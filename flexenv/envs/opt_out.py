@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
+from .._kernels import kernel
 from ..loads.limits import FALL, FALLBACK, POWER_MAX, POWER_MIN, REST, RISE
 
 EVENTS = 2
@@ -29,16 +30,29 @@ def draw_absences(
     return absences
 
 
-def band(
-    limits: Floats, absences: NDArray[np.int64], step: NDArray[np.int64]
-) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """The least and greatest accepted power, and who is away: (..., N) for steps of shape (...)."""
-    now = step[..., None]
-    away = (absences[..., 0, :] <= now) & (now < absences[..., 1, :])
-    closing = (now - absences[..., 0, :] + 1) * away
-    low = np.minimum(limits[POWER_MIN] + closing * limits[RISE], limits[REST])
-    high = np.maximum(limits[POWER_MAX] - closing * limits[FALL], limits[REST])
-    return low, high, away
+@kernel()
+def close_bands(
+    limits: Floats,  # (ROWS, N)
+    absences: NDArray[np.int64],  # (B, 2, N)
+    clock: NDArray[np.int64],  # (B,)
+    interval: Floats,  # (B, 2, N), kW, narrowed for the loads that are away
+    guard: Floats,  # the same array if QoS is enforced; else what requests are clipped to
+    enforce: bool,
+) -> None:
+    """Hold the loads that have opted out to their bands, in either QoS mode."""
+    for b in range(len(clock)):
+        for i in range(limits.shape[1]):
+            low, high = limits[POWER_MIN, i], limits[POWER_MAX, i]
+            away = absences[b, 0, i] <= clock[b] < absences[b, 1, i]
+            if away:
+                closing = clock[b] - absences[b, 0, i] + 1
+                low = min(low + closing * limits[RISE, i], limits[REST, i])
+                high = max(high - closing * limits[FALL, i], limits[REST, i])
+                low = min(max(low, interval[b, 0, i]), interval[b, 1, i])
+                high = max(min(high, interval[b, 1, i]), low)
+                interval[b, 0, i], interval[b, 1, i] = low, high
+            if not enforce:
+                guard[b, 0, i], guard[b, 1, i] = low, high
 
 
 def certain_bounds(
@@ -49,6 +63,7 @@ def certain_bounds(
     A load whose fallback level is its rest level can always follow its band. Any other may be held
     outside the band by an energy limit, so only its power limits are certain.
     """
-    low, high, _ = band(limits, absences, np.arange(steps))
-    follows = limits[FALLBACK] == limits[REST]
-    return np.where(follows, low, limits[POWER_MIN]), np.where(follows, high, limits[POWER_MAX])
+    bounds = np.tile(limits[[POWER_MIN, POWER_MAX]], (steps, 1, 1))
+    certain = np.tile(absences * (limits[FALLBACK] == limits[REST]), (steps, 1, 1))
+    close_bands(limits, certain, np.arange(steps, dtype=np.int64), bounds, bounds, True)
+    return bounds[:, 0], bounds[:, 1]

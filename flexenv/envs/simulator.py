@@ -9,9 +9,9 @@ from .._checks import Floats, finite, fits_in_memory, numbers
 from .._kernels import spread
 from ..loads.limits import POWER_MAX, POWER_MIN, REST
 from ..loads.safety import safe_interval
-from . import opt_out
 from .dynamics import COUNTS, MEASURES, advance, encode
 from .episodes import Scenario
+from .opt_out import close_bands
 from .problem import Problem
 from .tasks import Task
 
@@ -107,7 +107,8 @@ class Simulator:
         problem, history, interval = self.problem, self.history[rows], self.interval[rows]
         safe_interval(problem._limits, problem.window_steps, history, interval)
         if self.task.opt_out:
-            self._close_bands(rows)
+            absences, clock, guard = self.absences[rows], self.clock[rows], self._guard[rows]
+            close_bands(problem._limits, absences, clock, interval, guard, self.enforce)
         encode(
             problem._limits,
             problem.fleet.capacity,
@@ -122,15 +123,6 @@ class Simulator:
             interval,
             observation,
         )
-
-    def _close_bands(self, rows: slice) -> None:
-        limits, interval = self.problem._limits, self.interval[rows]
-        low, high, away = opt_out.band(limits, self.absences[rows], self.clock[rows])
-        safe_low, safe_high = interval[:, 0], interval[:, 1]
-        np.minimum(np.maximum(low, safe_low, out=low), safe_high, out=safe_low)
-        np.maximum(np.minimum(high, safe_high, out=high), safe_low, out=safe_high)
-        if not self.enforce:  # a load that has opted out guards itself in either mode
-            self._guard[rows] = np.where(away[:, None], interval, limits[[POWER_MIN, POWER_MAX]])
 
 
 def checked_actions(
