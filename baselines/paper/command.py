@@ -11,9 +11,9 @@ from .study import DAYS, check_paper
 
 
 def paper(
-    output: Annotated[
+    out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="Where to write the figures and results.json.")
-    ] = Path("paper-results"),
+    ] = Path("flexenv-paper"),
     days: Annotated[
         int, typer.Option(metavar="N", help="The most days to use, evenly spaced.")
     ] = DAYS,
@@ -42,9 +42,9 @@ def paper(
             if bar.disable:
                 messages.print(f"{done:4.0%} {stage}")
 
-        results = check_paper(source, days=days, output=output, progress=show)
+        results = check_paper(source, days=days, out=out, progress=show)
     typer.echo(f"Signal: {results['signal']}\n")
     console = Console(markup=False, highlight=False)
     for table in tables(results):
         console.print(table, "")
-    typer.echo(f"Wrote the figures and results.json in {output}")
+    typer.echo(f"Wrote the figures and results.json in {out}")

@@ -33,7 +33,7 @@ def check_paper(
     signal: Any = None,
     *,
     days: int = DAYS,
-    output: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Results:
     """Run the paper's two scenarios, check its theory, and measure what each of its ideas buys.
@@ -43,7 +43,7 @@ def check_paper(
             synthetic signal.
         days: the most days to use, evenly spaced. The optimum and the variants, which are
             slower, use a fifth as many.
-        output: a folder for `results.json` and each figure as PDF and PNG. By default nothing is
+        out: a folder for `results.json` and each figure as PDF and PNG. By default nothing is
             written.
         progress: called as each stage starts, with its name and the share of stages done.
 
@@ -52,15 +52,15 @@ def check_paper(
     """
     days = whole("days", days, 1, MAX_DAYS)
     every_day = Days.balancing(signal)
-    if output is not None:
-        _prepare(Path(output))
-    starting = _announcer(progress, stages=6 + len(settings()) + (output is not None))
+    if out is not None:
+        _prepare(Path(out))
+    starting = _announcer(progress, stages=6 + len(settings()) + (out is not None))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*left out .* episodes")  # said once, just above
         results = _provenance(every_day.signal) | _experiments(every_day, days, starting)
-    if output is not None:
+    if out is not None:
         starting("Figures")
-        _write(results, Path(output))
+        _write(results, Path(out))
     return results
 
 
@@ -113,9 +113,7 @@ def _prepare(folder: Path) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         reason = "it is a file" if folder.is_file() else error.strerror
-        raise OSError(
-            f"cannot write in {folder} ({reason}); choose another output folder"
-        ) from None
+        raise OSError(f"cannot write in {folder} ({reason}); choose another folder") from None
 
 
 def _write(results: Results, folder: Path) -> None:

@@ -88,7 +88,7 @@ def command(tmp_path_factory):
         contextlib.redirect_stderr(io.StringIO()) as err,
         pytest.raises(SystemExit, match="0"),
     ):
-        main(["paper", "--signal", str(folder / NAME), "--output", str(folder / "out")])
+        main(["paper", "--signal", str(folder / NAME), "--out", str(folder / "out")])
     results = json.loads((folder / "out" / "results.json").read_text())
     return folder / "out", results, out.getvalue(), err.getvalue()
 
@@ -136,7 +136,7 @@ def test_a_failed_figure_leaves_the_earlier_files_alone(command, tmp_path, monke
     [
         (["--days", "0"], "days must be at least 1"),
         (["--signal", "absent.csv"], "absent.csv"),
-        (["--output", "taken"], "cannot write in taken .it is a file"),
+        (["--out", "taken"], "cannot write in taken .it is a file"),
         (["--column", "wind"], "--signal"),
     ],
 )
