@@ -1,0 +1,131 @@
+"""PettingZoo's `ParallelEnv`, with one agent for each load."""
+
+import copy
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from .._checks import numbers, one_of
+from .._extras import require
+from ..wrappers.controls import Shared
+from ..wrappers.shared import REWARDS, difference_rewards
+from ..wrappers.shells import Stepper
+from .single import FlexEnv
+
+require("pettingzoo", "pettingzoo")
+
+from pettingzoo import ParallelEnv  # noqa: E402
+
+ByAgent = dict[str, Any]
+
+
+def parallel_env(
+    task: str = "WindFirmingCausal-v0", *, reward: str = "team", **options: Any
+) -> "FlexParallelEnv":
+    """A PettingZoo environment in which every load is an agent.
+
+    An agent observes and acts as a row of `flexenv.wrappers.shared_control` does: it sees its own
+    limits and history, and the broadcast. Agents take the fleet's names, or `load_0`, `load_1`, ….
+    An agent's info holds its `requested` and drawn `power`, and the fleet's `error` and `cost`.
+
+    Args:
+        task: a task's id.
+        reward: "team" or "difference", as for `shared_control`.
+        options: as for `gym.make`.
+    """
+    return FlexParallelEnv(FlexEnv(task, **options), one_of("reward", reward, REWARDS))
+
+
+class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """The environment behind `parallel_env`. `state()` is the bare observation, for a critic."""
+
+    metadata = {**FlexEnv.metadata, "name": "flexenv_v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(self, env: FlexEnv, reward: str) -> None:
+        self._env, self._reward = env, reward
+        self.task, self.problem, self.render_mode = env.task, env.problem, env.render_mode
+        fleet, control = env.problem.fleet, Shared(env.problem)
+        self.possible_agents = list(fleet.names or (f"load_{i}" for i in range(len(fleet))))
+        name, count = Counter(self.possible_agents).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"{count} loads are called {name!r}; agents need names of their own")
+        self.agents: list[str] = []
+        self.state_space = env.observation_space
+        self._stepper, self._spaces = Stepper(control, 1), control.spaces()
+        self._own_spaces: dict[str, tuple[Box, Box]] = {}
+
+    def observation_space(self, agent: str) -> Box:
+        return self._spaces_of(agent)[0]
+
+    def action_space(self, agent: str) -> Box:
+        return self._spaces_of(agent)[1]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        """Start an episode. Options other than "episode" are ignored, as PettingZoo requires."""
+        chosen = {"episode": (options or {}).get("episode")}
+        observation, info = self._env.reset(seed=seed, options=chosen)
+        self.agents = self.possible_agents.copy()
+        return self._look(observation), {agent: dict(info) for agent in self.agents}
+
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        if not self.agents:
+            raise ResetNeeded("no episode is running; call reset() before step()")
+        bare = self._stepper.bare_action(self._in_order(actions), (len(self.agents),))[0]
+        observation, team, terminated, truncated, info = self._env.step(bare)
+        rewards = np.full(len(self.agents), team)
+        if self._reward == "difference":
+            rewards = difference_rewards(self.problem.fleet, info["power"], np.array(info["error"]))
+        infos = [
+            {"requested": requested, "power": power, "error": info["error"], "cost": info["cost"]}
+            for requested, power in np.column_stack([info["requested"], info["power"]]).tolist()
+        ]
+        agents, self.agents = self.agents, [] if truncated else self.agents
+        return (
+            self._look(observation),
+            self._by_agent(rewards.tolist()),
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
+            self._by_agent(infos),
+        )
+
+    def state(self) -> NDArray[np.float32]:
+        if self._stepper.view is None:
+            raise ResetNeeded("there is no state yet; call reset() before state()")
+        return np.array(self._stepper.view.seen._flat[0])
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def _look(self, observation: NDArray[np.float32]) -> ByAgent:
+        rows = self._stepper.look(observation[None], np.array([False]))
+        return self._by_agent(row.copy() for row in rows)  # a view would expose the other rows
+
+    def _by_agent(self, values: Any) -> ByAgent:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+    def _in_order(self, actions: ByAgent) -> list[float]:
+        if odd := set(self.agents).symmetric_difference(actions):
+            name = min(odd, key=str)
+            fault = "is not an agent" if name in actions else "has none"
+            raise ValueError(
+                f"actions must be a dict with one for each agent, but {name!r} {fault}"
+            )
+        values = [numbers(f"the action of {agent}", actions[agent]) for agent in self.agents]
+        for agent, value in zip(self.agents, values, strict=True):
+            if value.size != 1 or not np.isfinite(value).all():
+                raise ValueError(f"the action of {agent} must be one finite number, not {value}")
+        return [value.item() for value in values]
+
+    def _spaces_of(self, agent: str) -> tuple[Box, Box]:
+        """Made on first use, and one pair an agent, so that each has a generator of its own."""
+        if agent not in self._own_spaces:
+            if agent not in self.possible_agents:
+                raise ValueError(f"unknown agent {agent!r}; see possible_agents")
+            self._own_spaces[agent] = copy.deepcopy(self._spaces)
+        return self._own_spaces[agent]

@@ -1,0 +1,182 @@
+"""The ways to act, as pure functions between an agent's spaces and the bare environment's.
+
+Wrappers, the PettingZoo environment and saved agents are all shells round these.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from ..envs.problem import Observation, Problem
+from .features import BOUND, Features, as_rows
+
+Memory = tuple[NDArray[Any], ...]
+
+
+class View(NamedTuple):
+    """One step of B fleets as the agent sees it, with what is needed to apply its answer."""
+
+    observation: NDArray[np.float32]  # (B rows, features)
+    seen: Observation
+    anchor: Floats | None = None  # (B, N), kW: what a base policy would draw
+    memory: Memory = ()  # the base policy's, for the next step
+
+
+class Control(ABC):
+    """A way to act.
+
+    Attributes:
+        rows: how many observations, and so actions, one fleet has at each step.
+        central: whether the agent sees every load, and so fits one fleet size only.
+        base: the policy that the agent corrects, if any.
+    """
+
+    rows = 1
+    central = True
+
+    def __init__(self, problem: Problem, base: Any = None) -> None:
+        if base is not None:
+            _check_base(base, problem)
+        self.problem, self.base = problem, base
+
+    @abstractmethod
+    def spaces(self) -> tuple[Box, Box]:
+        """New observation and action spaces, of one row."""
+
+    @abstractmethod
+    def view(self, seen: Observation, memory: Memory) -> View:
+        """What the agent sees of a batch of bare observations."""
+
+    @abstractmethod
+    def request(self, view: View, action: NDArray[Any]) -> Floats:
+        """The (B, N) powers, in kW, that actions within [-1, 1] ask for."""
+
+    def memory(self, batch: int) -> Memory:
+        """The memory at an episode's start."""
+        return () if self.base is None else tuple(self.base.initial_state(batch))
+
+    def restarted(self, memory: Memory, starting: NDArray[np.bool_]) -> Memory:
+        """`memory`, begun afresh in the fleets that are `starting`."""
+        if not starting.any():
+            return memory
+        parts = tuple(part.copy() for part in memory)
+        for part, fresh in zip(parts, self.memory(len(starting)), strict=True):
+            part[starting] = fresh[starting]
+        return parts
+
+    def _ask_base(self, seen: Observation, memory: Memory) -> tuple[Floats, Memory]:
+        power, memory = self.base.act(seen, memory)
+        return np.clip(power, seen.safe_min, seen.safe_max), memory
+
+    def _blank(self) -> Observation:
+        return self.problem.decode(np.zeros((1, self.problem._size), np.float32))
+
+
+class PerLoad(Control):
+    """The bare environment's own spaces."""
+
+    def spaces(self) -> tuple[Box, Box]:
+        observation_space, action_space = self.problem._spaces()
+        assert isinstance(observation_space, Box) and isinstance(action_space, Box)
+        return observation_space, action_space
+
+    def view(self, seen: Observation, memory: Memory) -> View:
+        return View(seen._flat, seen)
+
+    def request(self, view: View, action: NDArray[Any]) -> Floats:
+        return self.problem.to_power(action)
+
+
+class Residual(PerLoad):
+    """The bare observation with the base's action appended, and one correction a load."""
+
+    def spaces(self) -> tuple[Box, Box]:
+        bare, action_space = super().spaces()
+        bound = np.concatenate([bare.high, action_space.high])
+        return Box(-bound, bound), action_space
+
+    def view(self, seen: Observation, memory: Memory) -> View:
+        anchor, memory = self._ask_base(seen, memory)
+        parts = [seen._flat, self.problem.to_action(anchor)]
+        return View(np.concatenate(parts, axis=1, dtype=np.float32), seen, anchor, memory)
+
+    def request(self, view: View, action: NDArray[Any]) -> Floats:
+        return _within_interval(view, action)
+
+
+class Price(Control):
+    """The broadcast features, and one price λ at which load i requests λ / weight_i."""
+
+    central = False
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        fleet, self.features = problem.fleet, Features(problem)
+        self._unit = self.features.typical_price / 2
+        useful = (fleet.weight * fleet.power_min).min(), (fleet.weight * fleet.power_max).max()
+        self._ends = np.arcsinh(np.array(useful) / self._unit)
+
+    def spaces(self) -> tuple[Box, Box]:
+        return _one_number(len(self.features.broadcast(self._blank())))
+
+    def view(self, seen: Observation, memory: Memory) -> View:
+        features = np.stack(self.features.broadcast(seen), axis=1, dtype=np.float32)
+        return View(features.clip(-BOUND, BOUND), seen)
+
+    def request(self, view: View, action: NDArray[Any]) -> Floats:
+        price: Floats = self._unit * np.sinh(np.interp(action, (-1, 1), self._ends))
+        return price / self.problem.fleet.weight
+
+
+class Shared(Control):
+    """One row a load: its own features and the broadcast, and one number for its power."""
+
+    central = False
+
+    def __init__(self, problem: Problem, base: Any = None) -> None:
+        super().__init__(problem, base)
+        self.rows, self.features = len(problem.fleet), Features(problem)
+
+    def spaces(self) -> tuple[Box, Box]:
+        seen = self._blank()
+        return _one_number(self._rows(seen, self.base and seen.safe_min).shape[1])
+
+    def view(self, seen: Observation, memory: Memory) -> View:
+        if self.base is None:
+            return View(self._rows(seen, None), seen)
+        anchor, memory = self._ask_base(seen, memory)
+        return View(self._rows(seen, anchor), seen, anchor, memory)
+
+    def request(self, view: View, action: NDArray[Any]) -> Floats:
+        return _within_interval(view, action.reshape(-1, self.rows))
+
+    def _rows(self, seen: Observation, anchor: Floats | None) -> NDArray[np.float32]:
+        own, broadcast = ([], []) if anchor is None else self.features.of_request(seen, anchor)
+        return as_rows(self.features.own(seen) + own, self.features.broadcast(seen) + broadcast)
+
+
+def _within_interval(view: View, action: NDArray[Any]) -> Floats:
+    """-1 and 1 reach the safe interval's ends, from its middle or from any base's power."""
+    low, high = view.seen.safe_min, view.seen.safe_max
+    if view.anchor is None:
+        return np.asarray((low + high + action * (high - low)) / 2)
+    return np.asarray(view.anchor + action * (high - low)).clip(low, high)
+
+
+def _one_number(features: int) -> tuple[Box, Box]:
+    return Box(-BOUND, BOUND, (features,), np.float32), Box(-1.0, 1.0, (1,), np.float32)
+
+
+def _check_base(base: Any, problem: Problem) -> None:
+    if not all(hasattr(base, name) for name in ("act", "initial_state", "problem")):
+        raise ValueError(
+            "base must be a flexenv.baselines.Policy, such as Greedy(env), or its class, "
+            f"not {base!r}"
+        )
+    for name in ("fleet", "step_minutes", "horizon"):
+        if getattr(base.problem, name) != getattr(problem, name):
+            raise ValueError(f"base was built for another {name}; build it from this environment")

@@ -1,0 +1,111 @@
+"""Every load as an environment of its own, so that one network serves them all."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+
+from .._checks import Floats, one_of
+from ..loads.fleet import Fleet
+from .controls import Shared
+from .shells import Array, ControlledBatch, Info, bare_problem, built
+
+REWARDS = ("difference", "team")
+
+
+def shared_control(
+    env: Any, base: Any = None, *, reward: str = "difference"
+) -> VectorEnv[Any, Any, Any]:
+    """Turn B fleets of N loads into a vector environment of B N rows, fleet after fleet.
+
+    A row sees one load's limits and history, and the broadcast. Its action is that load's place in
+    its safe interval, from -1 to 1. Neither space depends on N.
+
+    Args:
+        env: a vector environment, or a single one, which then restarts in the step that ends it.
+        base: a `Policy` or its class. With one, the action is a correction to the power that it
+            would draw, in widths of the safe interval.
+        reward: "team" gives each load the environment's reward. "difference" gives it that reward
+            minus the one with this load at rest, times N; the other loads' noise mostly cancels.
+    """
+    control = Shared(bare_problem(env), None if base is None else built(base, env))
+    one_of("reward", reward, REWARDS)
+    if isinstance(env, VectorEnv):
+        return SharedBatch(env, control, reward)
+    return SharedBatch(_BatchOfOne(env), control, reward)
+
+
+def difference_rewards(fleet: Fleet, power: Floats, error: Floats) -> Floats:
+    """N times the reward that each load adds by drawing `power`, (..., N), and not resting."""
+    rest, error = fleet.rest, error[..., None]
+    saved = fleet.weight * (rest**2 - power**2) + (error - power + rest) ** 2 - error**2
+    rewards: Floats = saved * (len(fleet) / (2 * fleet.capacity))
+    return rewards
+
+
+class SharedBatch(ControlledBatch):
+    """The wrapper behind `shared_control`. Seeds and reset masks apply to whole fleets."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], control: Shared, reward: str) -> None:
+        self._loads, self._reward = control.rows, reward
+        super().__init__(env, control)
+
+    @property
+    def num_envs(self) -> int:  # type: ignore[override]
+        return self.env.num_envs * self._loads
+
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        if np.ndim(seed) == 1 and len(seed) == self.num_envs:
+            seed = list(seed[:: self._loads])
+        if options and "reset_mask" in options:
+            options = options | {"reset_mask": self._whole_fleets(options["reset_mask"])}
+        observations, info = super().reset(seed=seed, options=options)
+        return observations, self._by_load(info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        observations, team, terminated, truncated, info = super().step(actions)
+        return (
+            observations,
+            self._rewards(team, info).ravel(),
+            terminated.repeat(self._loads),
+            truncated.repeat(self._loads),
+            self._by_load(info),
+        )
+
+    def _rewards(self, team: Floats, info: Info) -> Floats:
+        if self._reward == "team":
+            return team.repeat(self._loads)
+        rewards = np.zeros((len(team), self._loads))
+        for part in (info, info.get("final_info", {})):
+            if "power" in part:
+                fleet, stepped = self.control.problem.fleet, part["_power"]
+                rewards[stepped] = difference_rewards(fleet, part["power"], part["error"])[stepped]
+        return rewards
+
+    def _by_load(self, info: Info) -> Info:
+        """Give each row its own power and request, and a copy of what concerns its fleet."""
+        rows: Info = {}
+        for key, value in info.items():
+            if isinstance(value, dict):
+                rows[key] = self._by_load(value)
+            elif key in ("power", "requested", "final_obs"):
+                rows[key] = value.ravel()
+            else:
+                rows[key] = value.repeat(self._loads, axis=0)
+        return rows
+
+    def _whole_fleets(self, mask: Any) -> Array:
+        rows = np.asarray(mask)
+        if rows.shape != (self.num_envs,) or np.any(
+            rows != rows[:: self._loads].repeat(self._loads)
+        ):
+            raise ValueError(
+                f"reset_mask must be {self.num_envs} booleans, the same for all loads of a fleet"
+            )
+        return rows[:: self._loads]
+
+
+class _BatchOfOne(SyncVectorEnv):
+    def __init__(self, env: Any) -> None:
+        super().__init__([lambda: env], autoreset_mode=AutoresetMode.SAME_STEP)
+        self.problem, self.task = env.unwrapped.problem, env.unwrapped.task
