@@ -19,10 +19,10 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from flexenv._checks import Floats
+from flexenv.envs.features import Features
 from flexenv.envs.problem import Observation
 from flexenv.loads.limits import REST
 from flexenv.loads.safety import safe_interval
-from flexenv.wrappers.features import Features
 from flexenv.wrappers.shared import SharedBatch
 
 from ..greedy import clearing_price

@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.wrappers.vector import TransformReward
 
 from flexenv._checks import one_of, whole
+from flexenv.envs.controls import Shared
 from flexenv.envs.single import FlexEnv
 from flexenv.envs.tasks import TASKS, task_name
 from flexenv.envs.vector import FlexVectorEnv
 from flexenv.scoring.protocol import Protocol
 from flexenv.scoring.rollout import Predictor
-from flexenv.wrappers.controls import Shared
 from flexenv.wrappers.shared import SharedBatch
 from flexenv.wrappers.shells import ControlledBatch
 

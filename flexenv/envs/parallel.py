@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 
 from .._checks import numbers, one_of
 from .._extras import require
-from ..wrappers.controls import Shared
-from ..wrappers.shared import REWARDS, difference_rewards
-from ..wrappers.shells import Stepper
+from .controls import REWARDS, Shared, View, difference_rewards
 from .single import FlexEnv
 
 require("pettingzoo", "pettingzoo")
@@ -55,7 +53,8 @@ class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise ValueError(f"{count} loads are called {name!r}; agents need names of their own")
         self.agents: list[str] = []
         self.state_space = env.observation_space
-        self._stepper, self._spaces = Stepper(control, 1), control.spaces()
+        self._control, self._spaces = control, control.spaces()
+        self._view: View | None = None
         self._own_spaces: dict[str, tuple[Box, Box]] = {}
 
     def observation_space(self, agent: str) -> Box:
@@ -74,16 +73,18 @@ class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self._look(observation), {agent: dict(info) for agent in self.agents}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        if not self.agents:
+        if not self.agents or self._view is None:
             raise ResetNeeded("no episode is running; call reset() before step()")
-        bare = self._stepper.bare_action(self._in_order(actions), (len(self.agents),))[0]
-        observation, team, terminated, truncated, info = self._env.step(bare)
+        power = self._control.request(self._view, np.clip(self._in_order(actions), -1, 1))[0]
+        observation, team, terminated, truncated, info = self._env.step(
+            self.problem.to_action(power)
+        )
         rewards = np.full(len(self.agents), team)
         if self._reward == "difference":
             rewards = difference_rewards(self.problem.fleet, info["power"], np.array(info["error"]))
         infos = [
-            {"requested": requested, "power": power, "error": info["error"], "cost": info["cost"]}
-            for requested, power in np.column_stack([info["requested"], info["power"]]).tolist()
+            {"requested": requested, "power": drawn, "error": info["error"], "cost": info["cost"]}
+            for requested, drawn in np.column_stack([info["requested"], info["power"]]).tolist()
         ]
         agents, self.agents = self.agents, [] if truncated else self.agents
         return (
@@ -95,16 +96,16 @@ class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
         )
 
     def state(self) -> NDArray[np.float32]:
-        if self._stepper.view is None:
+        if self._view is None:
             raise ResetNeeded("there is no state yet; call reset() before state()")
-        return np.array(self._stepper.view.seen._flat[0])
+        return np.array(self._view.seen._flat[0])
 
     def render(self) -> Any:
         return self._env.render()
 
     def _look(self, observation: NDArray[np.float32]) -> ByAgent:
-        rows = self._stepper.look(observation[None], np.array([False]))
-        return self._by_agent(row.copy() for row in rows)  # a view would expose the other rows
+        self._view = self._control.view(self.problem.decode(observation[None]), ())
+        return self._by_agent(row.copy() for row in self._view.observation)  # no shared memory
 
     def _by_agent(self, values: Any) -> ByAgent:
         return dict(zip(self.possible_agents, values, strict=True))

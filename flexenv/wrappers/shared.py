@@ -6,11 +6,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from .._checks import Floats, one_of
-from ..loads.fleet import Fleet
-from .controls import Shared
+from ..envs.controls import REWARDS, Shared, difference_rewards
 from .shells import Array, ControlledBatch, Info, bare_problem, built
-
-REWARDS = ("difference", "team")
 
 
 def shared_control(
@@ -33,14 +30,6 @@ def shared_control(
     if isinstance(env, VectorEnv):
         return SharedBatch(env, control, reward)
     return SharedBatch(_BatchOfOne(env), control, reward)
-
-
-def difference_rewards(fleet: Fleet, power: Floats, error: Floats) -> Floats:
-    """N times the reward that each load adds by drawing `power`, (..., N), and not resting."""
-    rest, error = fleet.rest, error[..., None]
-    saved = fleet.weight * (rest**2 - power**2) + (error - power + rest) ** 2 - error**2
-    rewards: Floats = saved * (len(fleet) / (2 * fleet.capacity))
-    return rewards
 
 
 class SharedBatch(ControlledBatch):

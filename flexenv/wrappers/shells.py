@@ -10,9 +10,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .._checks import finite, numbers
+from ..envs.controls import Control, Price, Residual, View
 from ..envs.problem import Problem, describe
-from ..scoring.rollout import Predictor
-from .controls import Control, Price, Residual, View
 
 Array = NDArray[Any]
 Info = dict[str, Any]
@@ -36,7 +35,7 @@ def residual_control(env: AnyEnv, base: Any) -> AnyEnv:
     return _wrapped(env, Residual(bare_problem(env), built(base, env)))
 
 
-def bare_policy(model: Predictor, env: Any) -> Predictor:
+def bare_policy(model: Any, env: Any) -> "_Translated":
     """Turn a model trained on the wrapped `env` into a policy for the bare environment."""
     while not isinstance(env, Controlled | ControlledBatch):
         if not hasattr(env, "env"):
@@ -67,7 +66,7 @@ def built(base: Any, env: Any) -> Any:
     return base(env) if callable(base) else base
 
 
-class Stepper:
+class _Stepper:
     """The latest view of B fleets, and the memory from which it was made."""
 
     def __init__(self, control: Control, batch: int) -> None:
@@ -100,7 +99,7 @@ class Controlled(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
     def __init__(self, env: gym.Env[Any, Any], control: Control) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, control=control, _disable_deepcopy=True)
         super().__init__(env)
-        self.control, self._stepper = control, Stepper(control, 1)
+        self.control, self._stepper = control, _Stepper(control, 1)
         self.observation_space, self.action_space = control.spaces()
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
@@ -120,7 +119,7 @@ class ControlledBatch(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], control: Control) -> None:
         super().__init__(env)
-        self.control, self._stepper = control, Stepper(control, env.num_envs)
+        self.control, self._stepper = control, _Stepper(control, env.num_envs)
         self.single_observation_space, self.single_action_space = control.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -156,7 +155,7 @@ class ControlledBatch(VectorWrapper):
 
 
 class _Translated:
-    def __init__(self, model: Predictor, control: Control) -> None:
+    def __init__(self, model: Any, control: Control) -> None:
         self._model, self._control = model, control
 
     def predict(

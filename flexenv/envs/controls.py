@@ -11,8 +11,11 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..envs.problem import Observation, Problem
+from ..loads.fleet import Fleet
 from .features import BOUND, Features, as_rows
+from .problem import Observation, Problem
+
+REWARDS = ("difference", "team")
 
 Memory = tuple[NDArray[Any], ...]
 
@@ -157,6 +160,14 @@ class Shared(Control):
     def _rows(self, seen: Observation, anchor: Floats | None) -> NDArray[np.float32]:
         own, broadcast = ([], []) if anchor is None else self.features.of_request(seen, anchor)
         return as_rows(self.features.own(seen) + own, self.features.broadcast(seen) + broadcast)
+
+
+def difference_rewards(fleet: Fleet, power: Floats, error: Floats) -> Floats:
+    """N times the reward that each load adds by drawing `power`, (..., N), and not resting."""
+    rest, error = fleet.rest, error[..., None]
+    saved = fleet.weight * (rest**2 - power**2) + (error - power + rest) ** 2 - error**2
+    rewards: Floats = saved * (len(fleet) / (2 * fleet.capacity))
+    return rewards
 
 
 def _within_interval(view: View, action: NDArray[Any]) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..envs.problem import Observation, Problem
 from ..loads.limits import FALL, RISE
+from .problem import Observation, Problem
 
 BOUND = 10.0
 """No feature is larger in magnitude."""
@@ -33,6 +33,7 @@ class Features:
         self.size = np.maximum(problem._half_range, 1e-9 * fleet.capacity)
         self._fleet_size = float(self.size.sum())
         self.typical_price = self._fleet_size / float((1 / fleet.weight).sum())
+        self._response = 1 / fleet.weight
         self._limits = [
             *(np.log(problem._limits[ramp] / self.size + _SLIVER) for ramp in (FALL, RISE)),
             *((level - self._middle) / self.size for level in fleet.sustainable_range),
@@ -70,14 +71,17 @@ class Features:
 
     def of_request(self, seen: Observation, request: Floats) -> tuple[list[Floats], list[Floats]]:
         """Own and broadcast features of the (B, N) safe powers that a base policy would draw."""
-        shortfall = seen.forecast[:, 0] - request.sum(axis=1)
+        low, high = seen.safe_min, seen.safe_max
+        shortfall = seen.forecast[:, 0] - request.sum(axis=1)  # a price, if the base is Greedy
+        free = ((low < request) & (request < high)) @ self._response / self._response.sum()
         own = [
-            _position(request, seen.safe_min, seen.safe_max, self.size),
+            _position(request, low, high, self.size),
+            np.arcsinh(_position(shortfall[:, None] * self._response, low, high, self.size)),
             (request - seen.previous_power) / self.size,
         ]
         # With N times the loads the shortfall of a saturated fleet is N times as large, while a
         # price is not; the cap keeps a larger fleet within the range seen in training.
-        return own, [np.arcsinh(shortfall / self.typical_price).clip(-4, 4)]
+        return own, [np.arcsinh(shortfall / self.typical_price).clip(-4, 4), np.sqrt(free)]
 
 
 def as_rows(own: list[Floats], broadcast: list[Floats]) -> NDArray[np.float32]:
