@@ -34,35 +34,52 @@ def _split(split: str) -> Signal:
 
 def _generate(random: np.random.RandomState, hours: int) -> Floats:
     steps = hours * _HOUR
-    weather, gusts, shocks, shock_sizes, flicker = random.standard_normal((5, steps))
-    misses, drift = random.standard_normal((2, hours + 2))
-    misses -= misses.mean()
-
-    # Calm and windy spells last a day or two, and gusty ones an hour.
-    activity = 0.055 + 1 / (1 + np.exp(-6.9 * (_correlated(weather, 2080 / _STEP_MINUTES) + 0.38)))
-    gustiness = np.exp(0.35 * _correlated(gusts, 70 / _STEP_MINUTES))
-    # Wind moves by heavy-tailed changes with momentum, and returns to its expected level.
-    changes = 16 * _filtered(shocks * np.exp(0.83 * shock_sizes.clip(-4, 4)), 0.42)
-    wind = _filtered(changes * activity * gustiness, 0.958) + 3.8 * flicker * activity * gustiness
-
-    # Each hour's schedule is fixed 35 minutes ahead, partly from the wind at that time.
-    fixed = np.maximum(np.arange(hours + 1) * _HOUR - 7, 0)
-    miss = 173 * (misses[1:] + 0.6 * misses[:-1]) * gustiness[fixed] ** 0.33
-    bias = 65 * _correlated(drift[1:], 630 / 60) - 42
-    schedule = 0.39 * wind[fixed] + activity[fixed] * (miss + bias)
-    # It ramps from one hour's value to the next between :50 and :10.
-    corners = (np.arange(hours + 1)[:, None] * _HOUR + [-2, 2]).ravel()
-    levels = np.repeat(schedule, 2)
-    error: Floats = wind - np.interp(np.arange(steps), corners, np.r_[levels[0], levels[:-1]])
-    return error
+    # Calm and windy spells last a day or two, and gusty ones some hours.
+    weather = _correlated(random, steps, 1970 / _STEP_MINUTES)
+    activity = 0.074 + 1 / (1 + np.exp(-5.5 * (weather + 0.305)))
+    volatility = activity * np.exp(0.19 * _correlated(random, steps, 440 / _STEP_MINUTES))
+    wind = _wind(random, volatility)
+    error = wind - _schedule(random, wind, activity)
+    surplus = 0.074 * np.abs(error)  # surpluses run a little larger than shortfalls
+    signal: Floats = error + surplus + activity * _jumps(random, steps)
+    return signal
 
 
-def _correlated(noise: Floats, samples: float) -> Floats:
+def _wind(random: np.random.RandomState, volatility: Floats) -> Floats:
+    """Wind about its expected level: trends of about an hour, and heavy-tailed gusts on top."""
+    shocks, sizes, flicker = random.standard_normal((3, len(volatility)))
+    gusts = 22.4 * _filtered(shocks * np.exp(0.5 * sizes.clip(-4, 4)), 0.36)
+    trend = 20.7 * _correlated(random, len(volatility), 56 / _STEP_MINUTES)
+    wind: Floats = _filtered((gusts + trend) * volatility, 0.988) + 4.5 * flicker * volatility
+    return wind
+
+
+def _schedule(random: np.random.RandomState, wind: Floats, activity: Floats) -> Floats:
+    """Each hour's value is set from the wind 35 minutes before, and ramps in from :50 to :10."""
+    hours = np.arange(len(wind) // _HOUR + 1)
+    fixed = np.maximum(hours * _HOUR - 7, 0)
+    noise = random.standard_normal(len(hours) + 1)
+    noise -= noise.mean()
+    miss = 60 * (noise[1:] + 0.44 * noise[:-1]) + 66 * _correlated(random, len(hours), 420 / 60)
+    levels = np.repeat(0.87 * wind[fixed] + activity[fixed] * (miss - 23), 2)
+    corners = (hours[:, None] * _HOUR + [-2, 2]).ravel()
+    return np.interp(np.arange(len(wind)), corners, np.r_[levels[0], levels[:-1]])
+
+
+def _jumps(random: np.random.RandomState, steps: int) -> Floats:
+    """About once a week, a sudden step of several hundred MW that fades in half an hour."""
+    count, jumps = steps // 2000, np.zeros(steps)
+    sizes = np.linspace(300, 900, count) * (-1.0) ** np.arange(count)
+    jumps[random.randint(steps, size=count, dtype=np.int64)] = sizes
+    return _filtered(jumps, 0.85)
+
+
+def _correlated(random: np.random.RandomState, count: int, samples: float) -> Floats:
     """Noise whose correlation falls by a factor e in `samples`.
 
     It is standardised, so that every split has about the same share of calm and windy days.
     """
-    values = _filtered(noise, float(np.exp(-1 / samples)))
+    values = _filtered(random.standard_normal(count), float(np.exp(-1 / samples)))
     standard: Floats = (values - values.mean()) / values.std()
     return standard
 

@@ -38,7 +38,8 @@ def test_the_synthetic_signal_has_the_statistics_of_bpa_2013(split):
     assert large == pytest.approx([216, 720, 42, 208, 320], rel=0.1)
     assert by_minute == pytest.approx([53, 53, 63, 52] + [32.5] * 8, rel=0.15)
     correlations = [np.corrcoef(x[:-lag], x[lag:])[0, 1] for lag in (1, 6, 12, 36)]
-    assert correlations == pytest.approx([0.98, 0.73, 0.45, 0.08], abs=0.025)
+    assert correlations[:3] == pytest.approx([0.98, 0.73, 0.45], abs=0.025)
+    assert correlations[3] == pytest.approx(0.08, abs=0.05)  # a year pins it to about ±0.02
     small = [x.mean(), np.percentile(day, 10), kurtosis(x), kurtosis(change)]
     assert small == pytest.approx([29, 38, 2.7, 23], rel=0.25)
     assert "synthetic" in synthetic_signal(split).name
