@@ -45,6 +45,9 @@ class Agent(Policy):
         _check_fit(origin, env, name)
         self.origin, self.base, self._network = origin, origin.base, network
         self._control = make_control(origin, env)
+        sizes = tuple(space.shape[0] for space in self._control.spaces())
+        if sizes != (len(network.mean), len(network.biases[-1])):
+            raise ValueError(f"{name} is damaged: its network does not fit its way of acting")
         inherited = getattr(self._control.base, "information", BROADCAST_ONLY)
         self.information = EVERY_LIMIT if self._control.central else inherited
 

@@ -2,7 +2,7 @@
 
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from flexenv.envs.problem import Problem
 
+from ..policy import EVERY_LIMIT
 from .network import INPUT_LIMIT, Array, Network
 from .recipes import Recipe
 
@@ -87,8 +88,9 @@ def load_plain(file: Path, problem: Problem) -> BaseAlgorithm:
     _check_spaces(file, data["observation_space"], data["action_space"], problem)
     if kind is PPO and "clip_range" not in data:
         kind = A2C
-    model: BaseAlgorithm = kind.load(file, device="cpu", custom_objects={"buffer_size": 1})
-    return model
+    model: Any = kind.load(file, device="cpu", custom_objects={"buffer_size": 1})
+    model.information = getattr(model, "information", EVERY_LIMIT)
+    return cast(BaseAlgorithm, model)
 
 
 def read_zip(file: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Training settings for each way of acting, tuned on the synthetic validation split."""
+"""Training settings for each way of acting, chosen on the synthetic validation split."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,26 +24,23 @@ def _ppo(steps: int, batch: int, epochs: int, trace: float) -> dict[str, Any]:
     return {"n_steps": steps, "batch_size": batch, "n_epochs": epochs, "gae_lambda": trace}
 
 
-def _sac(updates: int, batch: int = 256) -> dict[str, Any]:
-    return {
-        "gradient_steps": updates,
-        "batch_size": batch,
-        "buffer_size": 100_000,
-        "learning_starts": 0,
-        "ent_coef": "auto_0.01",
-    }
+def _sac(updates: int, batch: int, entropy: float | str) -> dict[str, Any]:
+    replay = {"buffer_size": 100_000, "learning_starts": 0}
+    return {"gradient_steps": updates, "batch_size": batch, "ent_coef": entropy, **replay}
 
 
-RECIPES = {
-    ("ppo", "per-load"): Recipe(600_000, 128, 64, 1e-3, 0.8, -1.5, _ppo(16, 512, 3, 0.8)),
-    ("ppo", "residual"): Recipe(600_000, 128, 64, 1e-4, 0.8, -3.0, _ppo(16, 512, 3, 0.8)),
-    ("ppo", "price"): Recipe(1_000_000, 256, 64, 3e-3, 0.8, -1.5, _ppo(16, 1024, 4, 0.7)),
-    ("ppo", "shared"): Recipe(10_000_000, 3200, 32, 3e-3, 0.95, -0.7, _ppo(16, 3200, 1, 0.8)),
-    ("ppo", "shared-residual"): Recipe(8_000_000, 3200, 32, 3e-3, 0.93, -1.5, _ppo(48, 6400, 1, 1)),
-    ("sac", "per-load"): Recipe(100_000, 32, 64, 1e-3, 0.8, None, _sac(2)),
-    ("sac", "residual"): Recipe(100_000, 32, 64, 1e-4, 0.8, None, _sac(2)),
-    ("sac", "price"): Recipe(200_000, 32, 64, 2e-3, 0.8, None, _sac(1)),
-    ("sac", "shared"): Recipe(3_000_000, 1600, 32, 3e-3, 0.8, None, _sac(2, 512)),
-    ("sac", "shared-residual"): Recipe(3_000_000, 1600, 32, 1e-3, 0.8, None, _sac(2, 512)),
-}
 ALGORITHMS = ("ppo", "sac")
+RECIPES = {
+    ("ppo", "per-load"): Recipe(600_000, 128, 64, 1.5e-3, 0.5, -0.3, _ppo(16, 512, 3, 0.8)),
+    ("ppo", "residual"): Recipe(300_000, 128, 64, 1e-4, 0.8, -3.0, _ppo(16, 512, 3, 0.8)),
+    ("ppo", "price"): Recipe(800_000, 256, 64, 3e-3, 0.85, -1.5, _ppo(16, 1024, 4, 0.7)),
+    ("ppo", "shared"): Recipe(10_000_000, 3200, 32, 3e-3, 0.95, -0.7, _ppo(16, 3200, 1, 0.8)),
+    ("ppo", "shared-residual"): Recipe(
+        14_000_000, 12_800, 32, 6e-3, 0.93, -2.0, _ppo(24, 12_800, 2, 0.95)
+    ),
+    ("sac", "per-load"): Recipe(100_000, 32, 64, 1e-3, 0.8, None, _sac(2, 256, "auto_0.01")),
+    ("sac", "residual"): Recipe(100_000, 32, 64, 1e-4, 0.8, None, _sac(2, 256, "auto_0.01")),
+    ("sac", "price"): Recipe(150_000, 32, 64, 2e-3, 0.8, None, _sac(1, 256, "auto_0.01")),
+    ("sac", "shared"): Recipe(3_000_000, 800, 32, 2e-3, 0.9, None, _sac(3, 512, 0.003)),
+    ("sac", "shared-residual"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
+}

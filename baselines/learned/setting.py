@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.wrappers.vector import TransformReward
 
-from flexenv._checks import one_of, whole
-from flexenv.envs.controls import Shared
+from flexenv._checks import fits_in_memory, one_of, whole
+from flexenv.envs.controls import Control, Shared
 from flexenv.envs.single import FlexEnv
 from flexenv.envs.tasks import TASKS, task_name
 from flexenv.envs.vector import FlexVectorEnv
@@ -60,7 +60,7 @@ class Setting:
         problem, seed = env.problem, whole("seed", seed, 0, 2**31)
         sizes = len(problem.fleet), problem.horizon, problem.step_minutes, problem.window_steps
         origin = Origin(task, control, base, algorithm, seed, *sizes)
-        make_control(origin, env)
+        _check_size(make_control(origin, env), RECIPES[algorithm, control])
         _check_signal(env, protocol.options)
         identity = protocol.settings(env) | asdict(origin)
         del identity["flexenv"]
@@ -111,6 +111,14 @@ def mean_cost(envs: FlexVectorEnv, policy: Predictor) -> float:
         observations, rewards, *_ = envs.step(actions)
         reward += float(rewards.mean())
     return -reward * envs.problem.fleet.capacity
+
+
+def _check_size(control: Control, recipe: Recipe) -> None:
+    if control.central:
+        samples = recipe.options.get("buffer_size") or recipe.options["n_steps"] * recipe.rows
+        values = samples * control.spaces()[0].shape[0]
+        remedy = "use fewer loads, or --control shared, which suits any number"
+        fits_in_memory("the stored observations", values, remedy)
 
 
 def _check_signal(env: FlexEnv, options: dict[str, Any]) -> None:

@@ -120,6 +120,8 @@ class Run:
             raise ValueError(f"{file} was written by a newer flexenv; upgrade flexenv to resume")
         if changed := differences(saved["identity"], self.setting.identity):
             raise ValueError(f"{self.folder} holds a run with other settings ({changed}); {remedy}")
+        if not (self.folder / AGENT_FILE).exists():
+            raise ValueError(f"{self.folder} holds a checkpoint but no {AGENT_FILE}; {remedy}")
         return saved
 
 

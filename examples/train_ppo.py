@@ -1,0 +1,19 @@
+"""PPO in ten lines: learn one price for the fleet, then score it. Needs the `sb3` extra.
+
+python examples/train_ppo.py [STEPS]
+"""
+
+import sys
+
+import gymnasium as gym
+from stable_baselines3 import PPO
+
+import flexenv
+from flexenv.wrappers import bare_policy, price_control
+
+task, steps = "flexenv/WindFirmingCausal-v0", int(sys.argv[1]) if sys.argv[1:] else 300_000
+envs = price_control(gym.make_vec(task, num_envs=64, autoreset_mode="SameStep"))
+settings = {"n_steps": 32, "batch_size": 512, "n_epochs": 4, "gamma": 0.5, "learning_rate": 1e-3}
+model = PPO("MlpPolicy", flexenv.SB3VecEnv(envs), seed=0, **settings).learn(steps)
+policies = {"my PPO": bare_policy(model, envs), "paper": "projected-gradient"}
+print(flexenv.benchmark(policies, task, split="validation", workers=1))
