@@ -6,7 +6,7 @@ FILL = -3  # the index of where the reference lies within the fleet's summed saf
 
 
 def episode_cost(env, policy):
-    observations, _ = env.reset(seed=0)
+    observations, _ = env.reset(seed=1)
     cost = 0.0
     while env.agents:
         actions = {agent: policy(agent, observations[agent]) for agent in env.agents}

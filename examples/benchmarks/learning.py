@@ -87,7 +87,7 @@ def print_scores(out, options, workers):
             for other in (PAPER, BASE):
                 estimate = results.difference(task, best_seed(out, task, control).name, other)
                 differences.setdefault(f"{control} − {other}", []).append(
-                    interval(estimate, "+.3f")
+                    interval(estimate, "+.4f")
                 )
     for table in (scores, differences):
         print_table(["", *TASKS], [[label, *cells] for label, cells in table.items()])
