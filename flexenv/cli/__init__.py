@@ -1,5 +1,6 @@
 """The `flexenv` command. Subcommands come from the `flexenv.commands` entry points."""
 
+import io
 import sys
 import warnings
 from importlib.metadata import entry_points
@@ -30,6 +31,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with one message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page lacks signs such as α
+        sys.stdout.reconfigure(errors="replace")
     app = typer.Typer(
         callback=_overview,
         no_args_is_help=True,

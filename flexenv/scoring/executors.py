@@ -1,5 +1,8 @@
 """Running jobs in this process, in local processes, or on a Dask cluster."""
 
+import os
+import threading
+import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from typing import Any
@@ -32,13 +35,12 @@ def execute(
 
 
 def _in_processes(protocol: Protocol, jobs: Sequence[Job], workers: int) -> Finished:
-    # Unlike the standard pool, loky needs no `__main__` guard in the user's script, and its idle
-    # workers leave by themselves if this process is killed.
+    # Unlike the standard pool, loky needs no `__main__` guard in the user's script.
     from loky import ProcessPoolExecutor
 
     one_thread = {"FLEXENV_THREADS": "1", "OMP_NUM_THREADS": "1"}
     pool = ProcessPoolExecutor(
-        workers, timeout=30, initializer=_receive, initargs=(protocol,), env=one_thread
+        workers, initializer=_start_worker, initargs=(protocol, os.getpid()), env=one_thread
     )
     try:
         futures = {pool.submit(_run_received, job): job for job in jobs}
@@ -53,8 +55,17 @@ def _in_processes(protocol: Protocol, jobs: Sequence[Job], workers: int) -> Fini
 _received: list[Protocol] = []  # in a local worker: the protocol, sent once as its signal is large
 
 
-def _receive(protocol: Protocol) -> None:
+def _start_worker(protocol: Protocol, parent: int) -> None:
     _received.append(protocol)
+    if os.name == "posix":
+        threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+
+
+def _leave_with(parent: int) -> None:
+    """A run that is killed cannot stop its workers, so they watch for its end."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
 
 
 def _run_received(job: Job) -> dict[str, Any]:

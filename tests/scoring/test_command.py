@@ -166,6 +166,31 @@ def test_a_killed_run_resumes_with_nothing_lost(command, start):
     assert len(flexenv.read_results(file).rows) == 4
 
 
+def test_a_killed_run_leaves_no_worker_behind(start):
+    psutil = pytest.importorskip("psutil")
+    process = start("flexenv", "bench", *SMALL, "--policy", "mine.py:Gated", "--workers", "2")
+    wait_for(lambda: started_episodes() >= 3)
+    children = psutil.Process(process.pid).children()
+    process.kill()
+
+    def ended(child):
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    assert len(children) >= 2
+    wait_for(lambda: all(map(ended, children)))
+
+
+def test_a_terminal_without_unicode_still_gets_the_table(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    arguments = ["bench", *SMALL, "--policy", "greedy", "--workers", "1"]
+    assert b"Cost ? optimum" in subprocess.check_output(
+        [sys.executable, "-m", "flexenv", *arguments]
+    )
+
+
 def test_a_cluster_survives_a_killed_worker_and_gives_the_local_scores(start):
     pytest.importorskip("distributed")
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
