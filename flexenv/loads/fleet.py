@@ -153,7 +153,7 @@ class Fleet:
         return len(self.weight)
 
     def __eq__(self, other: object) -> bool:
-        return (
+        return other is self or (
             isinstance(other, Fleet)
             and (self.window_minutes, self.names) == (other.window_minutes, other.names)
             and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)

@@ -5,6 +5,8 @@ of the value function. The energy limit adds one multiplier, found by a brackete
 that ends on the exact linear piece.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,7 @@ from .fleet import Fleet
 from .limits import FALL, MEAN_MAX, MEAN_MIN, POWER_MAX, POWER_MIN, RISE, limits_table
 
 _SLOTS_A_THREAD = 12_000  # about 0.3 ms of work, several times the cost of waking a thread
+_TABLES: WeakKeyDictionary[Fleet, dict[float, Floats]] = WeakKeyDictionary()  # by step length
 
 
 def project(plans: ArrayLike, fleet: Fleet, *, step_minutes: float = 5.0) -> Floats:
@@ -33,7 +36,10 @@ def project(plans: ArrayLike, fleet: Fleet, *, step_minutes: float = 5.0) -> Flo
             f"plans must have shape (..., {len(fleet)}, H + 1) for this fleet, not {result.shape}"
         )
     finite("plans", result)
-    project_in_place(result, limits_table(fleet, positive("step_minutes", step_minutes)))
+    step, tables = positive("step_minutes", step_minutes), _TABLES.setdefault(fleet, {})
+    if step not in tables:
+        tables[step] = limits_table(fleet, step)
+    project_in_place(result, tables[step])
     return result
 
 
@@ -57,19 +63,22 @@ def _project_rows(plans: Floats, limits: Floats, first: int) -> None:
     for row in range(plans.shape[0]):
         low, high = limits[POWER_MIN, i], limits[POWER_MAX, i]
         fall, rise = limits[FALL, i], limits[RISE, i]
-        largest = 0.0
-        for k in range(slots):
+        least, most = horizon * limits[MEAN_MIN, i], horizon * limits[MEAN_MAX, i]
+        if horizon == 0:
+            least = most = 0.0
+        largest, total = abs(plans[row, 0]), 0.0
+        for k in range(1, slots):
             largest = max(largest, abs(plans[row, k]))
+            total += min(max(plans[row, k], low), high)
         scale = largest + max(abs(low), abs(high))
-        # A push this strong holds every plan slot at a power limit, whatever the memory slot wants.
-        push, push_low, push_high, goal = 0.0, -2 * scale, 2 * scale, 0.0
+        # The push is minus the energy multiplier. The first guess is exact if only energy binds,
+        # and the bracket's ends hold every plan slot at a power limit.
+        push = (min(max(total, least), most) - total) / max(horizon, 1)
+        push_low, push_high = -2 * scale, 2 * scale
         for attempt in range(200):
             _chain_forward(plans, row, push, low, high, fall, rise, left, right, best)
             total, slope = _chain_backward(best, low, high, fall, rise, plan)
-            if horizon == 0:
-                break
-            if attempt == 0:
-                goal = min(max(total, horizon * limits[MEAN_MIN, i]), horizon * limits[MEAN_MAX, i])
+            goal = most if push < 0 else least if push > 0 else min(max(total, least), most)
             if abs(total - goal) <= 2e-15 * horizon * scale:
                 break
             if total > goal:
@@ -79,8 +88,12 @@ def _project_rows(plans: Floats, limits: Floats, first: int) -> None:
             # Where two limits meet, the slope can belong to the neighbouring piece and Newton
             # would crawl, so late attempts take turns with bisection.
             newton = slope > 0 and (attempt < 6 or attempt % 2 == 1)
-            push = push + (goal - total) / slope if newton else np.inf
-            if not push_low < push < push_high:
+            better = push + (goal - total) / slope if newton else np.nan
+            if push_low < 0 < push_high and not better * push > 0:
+                push = 0.0  # the energy limit may not bind after all
+            elif push_low < better < push_high:
+                push = better
+            else:
                 push = (push_low + push_high) / 2
                 if not push_low < push < push_high:
                     break
@@ -188,17 +201,16 @@ def _chain_backward(
     """
     power = best[-1]
     total = slope = size = 0.0
-    free = True
+    free = 1.0
     for k in range(len(best) - 1, 0, -1):
         plan[k] = power
         total += power
         size += 1
-        free &= low < power < high
+        free *= (low < power) & (power < high)
         power = min(max(best[k - 1], power - rise), power + fall)
-        if power == best[k - 1]:
-            slope += size * free
-            size, free = 0.0, True
+        ends = 1.0 * (power == best[k - 1])  # arithmetic, as a branch here is hard to predict
+        slope += ends * size * free
+        size, free = size * (1 - ends), max(free, ends)
     plan[0] = power
-    if free and low < power < high:
-        slope += size * size / (size + 1)
+    slope += free * ((low < power) & (power < high)) * size * size / (size + 1)
     return total, slope
