@@ -6,7 +6,7 @@ import flexenv
 from flexenv.baselines import ProjectedGradient
 
 env = gym.make("flexenv/WindFirming-v0")  # 100 loads on the built-in synthetic signal
-episode = flexenv.rollout(env, ProjectedGradient(env), seed=0)
+episode = flexenv.rollout(env, ProjectedGradient(env), seed=1)
 best = flexenv.solve_optimum(flexenv.describe(env).fleet, episode.reference)
 
 print(f"cost / optimum  {episode.cost / best.cost:.3f}")
