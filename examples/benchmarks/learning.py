@@ -122,6 +122,7 @@ def draw_curves(out):
                 axes.plot(done, cost, f"C{number}.-", linewidth=1, label=None if seed else control)
         axes.axhline(1, color="black", linestyle="--", linewidth=1, label=BASE)
         axes.set(title=task, xlabel="Share of training, %", xlim=(0, 103))
+        axes.set_ylim(0.93, 1.2)
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("Validation cost / Greedy's")
     legend = figure.axes[0].get_legend_handles_labels()
