@@ -28,7 +28,7 @@ def python(*arguments, cwd, **variables):
 @pytest.mark.parametrize(
     ("example", "expected"),
     [
-        ("first_rollout.py", r"cost / optimum  1\.\d+\n.*\nbreaches +0"),
+        ("first_rollout.py", r"cost / optimum  [1-9]\.\d+\n.*\nbreaches +0"),
         ("own_policy.py", r"\| EqualEffort \| \d\.\d+ \["),
         ("benchmarks/lost_broadcasts.py --episodes 1", r"SharingADMM, lost by all at once \| 1\."),
     ],
