@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import flexenv
-from flexenv.baselines import DualAscent, Greedy, ProjectedGradient, Proportional, SharingADMM
+from flexenv.baselines import MPC, DualAscent, Greedy, ProjectedGradient, Proportional, SharingADMM
 
 DAYS = range(0, 169, 14)
 OPTIMUM = {"Balancing": 5_027_171, "WindFirming": 2_171_412, "WindFirmingCausal": 2_171_412}
@@ -73,3 +73,8 @@ def test_sharing_admm_needs_no_guard_to_close_most_of_the_gap(make, task, most):
     episodes = days(make(task, "measure"), SharingADMM)
     assert 1 < sum(e.cost for e in episodes) / OPTIMUM[task] < most
     assert sum(e.ramp_breaches + e.energy_breaches for e in episodes) == 0
+
+
+@pytest.mark.parametrize(("task", "most"), [("Balancing", 1.03), ("WindFirming", 1.15)])
+def test_mpc_comes_close_to_the_optimum(make, task, most):
+    assert 1 < sum(e.cost for e in days(make(task), MPC)) / OPTIMUM[task] < most
