@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from flexenv._checks import Floats
+from flexenv.envs.memory import Memory, restarted
 from flexenv.envs.problem import Observation, describe
 
-State = tuple[NDArray[Any], ...]
+State = Memory
 
 BROADCAST_ONLY = "broadcast only"
 EVERY_LIMIT = "every load's limits"
@@ -60,9 +61,7 @@ class Policy(ABC):
             raise ValueError(f"state is not for a batch of {len(rows)}; pass None to start afresh")
         elif episode_start is not None and np.any(episode_start):
             starting = np.broadcast_to(np.asarray(episode_start, np.bool_), len(rows))
-            state = tuple(part.copy() for part in state)
-            for part, fresh in zip(state, self.initial_state(len(rows)), strict=True):
-                part[starting] = fresh[starting]
+            state = restarted(state, starting, self.initial_state)
         power, state = self.act(seen, state)
         action = self.problem.to_action(power)
         return action.reshape(*flat.shape[:-1], -1), state or None

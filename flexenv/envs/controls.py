@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 from .._checks import Floats
 from ..loads.fleet import Fleet
 from .features import BOUND, Features, as_rows
+from .memory import Memory, restarted
 from .problem import Observation, Problem
 
 REWARDS = ("difference", "team")
-
-Memory = tuple[NDArray[Any], ...]
 
 
 class View(NamedTuple):
@@ -64,12 +63,7 @@ class Control(ABC):
 
     def restarted(self, memory: Memory, starting: NDArray[np.bool_]) -> Memory:
         """`memory`, begun afresh in the fleets that are `starting`."""
-        if not starting.any():
-            return memory
-        parts = tuple(part.copy() for part in memory)
-        for part, fresh in zip(parts, self.memory(len(starting)), strict=True):
-            part[starting] = fresh[starting]
-        return parts
+        return restarted(memory, starting, self.memory)
 
     def _ask_base(self, seen: Observation, memory: Memory) -> tuple[Floats, Memory]:
         power, memory = self.base.act(seen, memory)
