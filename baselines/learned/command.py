@@ -19,12 +19,8 @@ def _agent(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="The agent")
 
 
-def _environment(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Environment")
-
-
 def train(
-    task: Annotated[str, _environment("A task's id.")] = "WindFirmingCausal-v0",
+    task: Annotated[str, data.environment_option("A task's id.")] = "WindFirmingCausal-v0",
     control: Annotated[
         str, _agent("How it acts: per-load, price, shared, residual or shared-residual.")
     ] = "per-load",
@@ -46,13 +42,11 @@ def train(
     flip: data.Flip = False,
     read: data.ReadOptions = None,
     fleet: data.FleetFile = None,
-    loads: Annotated[int | None, _environment("The size of the task's own fleet.")] = None,
-    horizon: Annotated[int, _environment("Steps of forecast.")] = 5,
-    step_minutes: Annotated[float, _environment("The length of a step.")] = 5.0,
-    episode_steps: Annotated[int, _environment("Steps in an episode.")] = 288,
-    full_scale: Annotated[
-        float | None, _environment("The signal value that asks for 80 % of capacity.")
-    ] = None,
+    loads: data.Loads = None,
+    horizon: data.Horizon = 5,
+    step_minutes: data.StepMinutes = 5.0,
+    episode_steps: data.EpisodeSteps = 288,
+    full_scale: data.FullScale = None,
 ) -> None:
     """Train an agent with Stable-Baselines3, keeping the one that does best in validation.
 

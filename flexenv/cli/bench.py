@@ -6,16 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import (
-    Column,
-    FleetFile,
-    Flip,
-    Minus,
-    ReadOptions,
-    SignalFiles,
-    load_fleet,
-    load_signal,
-)
+from . import options as data
 from .report import AsJson
 
 RESULTS = Path("flexenv-results")
@@ -25,7 +16,7 @@ def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
 
 
-_WHAT, _SETTING, _RUN = "What to score", "Environment", "Running"
+_WHAT, _RUN = "What to score", "Running"
 
 
 def bench(
@@ -48,24 +39,22 @@ def bench(
     ] = None,
     episode: Annotated[list[int] | None, _option(_WHAT, "An episode's number. Repeatable.")] = None,
     seed: Annotated[int, _option(_WHAT, "Of opt-out events and random policies.")] = 0,
-    signal: SignalFiles = None,
-    column: Column = None,
-    minus: Minus = None,
-    flip: Flip = False,
-    read: ReadOptions = None,
-    fleet: FleetFile = None,
+    signal: data.SignalFiles = None,
+    column: data.Column = None,
+    minus: data.Minus = None,
+    flip: data.Flip = False,
+    read: data.ReadOptions = None,
+    fleet: data.FleetFile = None,
     qos: Annotated[
-        str, _option(_SETTING, "enforce clips requests; measure only counts breaches.")
+        str, data.environment_option("enforce clips requests; measure only counts breaches.")
     ] = "enforce",
-    loads: Annotated[int | None, _option(_SETTING, "The size of the task's own fleet.")] = None,
-    horizon: Annotated[int, _option(_SETTING, "Steps of forecast.")] = 5,
-    step_minutes: Annotated[float, _option(_SETTING, "The length of a step.")] = 5.0,
-    episode_steps: Annotated[int, _option(_SETTING, "Steps in an episode.")] = 288,
-    full_scale: Annotated[
-        float | None, _option(_SETTING, "The signal value that asks for 80 % of capacity.")
-    ] = None,
+    loads: data.Loads = None,
+    horizon: data.Horizon = 5,
+    step_minutes: data.StepMinutes = 5.0,
+    episode_steps: data.EpisodeSteps = 288,
+    full_scale: data.FullScale = None,
     split: Annotated[
-        str, _option(_SETTING, "Of the synthetic signal: train, validation or test.")
+        str, data.environment_option("Of the synthetic signal: train, validation or test.")
     ] = "test",
     out: Annotated[
         Path | None,
@@ -90,8 +79,8 @@ def bench(
     if episode and episodes is not None:
         raise ValueError("give either --episodes (how many) or --episode (which)")
     options = {
-        "signal": load_signal(signal, column, minus, flip, read),
-        "fleet": load_fleet(fleet, read),
+        "signal": data.load_signal(signal, column, minus, flip, read),
+        "fleet": data.load_fleet(fleet, read),
         "qos": qos,
         "horizon": horizon,
         "step_minutes": step_minutes,

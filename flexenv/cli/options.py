@@ -1,4 +1,4 @@
-"""The options through which every command takes a user's signal and fleet."""
+"""The options that commands share: a user's signal and fleet, and the environment's settings."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -63,6 +63,19 @@ FleetFile = Annotated[
         help="A fleet: one load a row, in CSV or a workbook.",
         rich_help_panel=_PANEL,
     ),
+]
+
+
+def environment_option(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Environment")
+
+
+Loads = Annotated[int | None, environment_option("The size of the task's own fleet.")]
+Horizon = Annotated[int, environment_option("Steps of forecast.")]
+StepMinutes = Annotated[float, environment_option("The length of a step.")]
+EpisodeSteps = Annotated[int, environment_option("Steps in an episode.")]
+FullScale = Annotated[
+    float | None, environment_option("The signal value that asks for 80 % of capacity.")
 ]
 
 
