@@ -18,7 +18,7 @@ from flexenv.scoring.store import differences
 from ..greedy import Greedy
 from ..projected_gradient import ProjectedGradient
 from . import models
-from .agent import AGENT_FILE, Agent
+from .agent import AGENT_FILE, Agent, make_control
 from .credit import Credited
 from .curve import Curve, Point
 from .network import FORMAT_VERSION, write_agent
@@ -100,9 +100,7 @@ class Run:
         if envs.problem.horizon:
             policies["greedy"] = Greedy(envs)
         if (base := self.setting.origin.base) is not None:
-            policies[base] = Agent(
-                envs, self.setting.origin, models.export(self.model)
-            )._control.base
+            policies[base] = make_control(self.setting.origin, envs).base
         return {name: mean_cost(envs, policy) for name, policy in policies.items()}
 
     def _saved(self) -> dict[str, Any] | None:
