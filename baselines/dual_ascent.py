@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flexenv._checks import Floats, positive
-from flexenv.envs.problem import Observation
+from flexenv.simulation.problem import Observation
 
 from .policy import BROADCAST_ONLY, Policy, State
 

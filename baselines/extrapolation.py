@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexenv._checks import Floats
-from flexenv.envs.problem import Observation
+from flexenv.simulation.problem import Observation
 
 
 def extrapolated(seen: Observation, tail: int, momentum: float) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexenv._checks import Floats
 from flexenv._kernels import kernel
-from flexenv.envs.problem import Observation
+from flexenv.simulation.problem import Observation
 
 from .policy import Policy, State
 

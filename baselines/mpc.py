@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from flexenv._checks import Floats
-from flexenv.envs.problem import Observation
 from flexenv.loads.limits import TOLERANCE
+from flexenv.simulation.problem import Observation
 
 from .extrapolation import extrapolated
 from .greedy import Greedy
@@ -63,7 +63,7 @@ class MPC(Greedy):
 
         from flexenv.loads.constraints import constraint_bounds
 
-        limits, steps, loads = self.problem._limits, self._steps, len(safe_min)
+        limits, steps, loads = self.problem.limits, self._steps, len(safe_min)
         low, high = constraint_bounds(limits, self.problem.window_steps, history, steps)
         low[0], high[0] = safe_min, safe_max
         low -= limits[TOLERANCE] / 10  # the history has been through float32

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from flexenv._checks import Floats
-from flexenv.envs.memory import Memory, restarted
-from flexenv.envs.problem import Observation, describe
+from flexenv.controls.memory import Memory, restarted
+from flexenv.simulation.problem import Observation, describe
 
 State = Memory
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from flexenv._checks import Floats, finite, fits_in_memory, numbers, one_of, positive, whole
 from flexenv._kernels import kernel
-from flexenv.envs.problem import Observation
 from flexenv.loads.limits import REST, WEIGHT
 from flexenv.loads.projection import project_in_place
+from flexenv.simulation.problem import Observation
 
 from .policy import BROADCAST_ONLY, Policy, State
 
@@ -95,12 +95,12 @@ class ProjectedGradient(Policy):
                 "paper's theorem proves stability",
                 stacklevel=2,
             )
-        self._loads = Loads(self.problem._limits, self.step_size, memory)
+        self._loads = Loads(self.problem.limits, self.step_size, memory)
 
     def initial_state(self, batch: int) -> State:
         shape = (batch, len(self.problem.fleet), self.horizon + 1)
         fits_in_memory("the plans", int(np.prod(shape)), "use fewer loads or a shorter horizon")
-        return (np.broadcast_to(self.problem._limits[REST][:, None], shape).copy(),)
+        return (np.broadcast_to(self.problem.limits[REST][:, None], shape).copy(),)
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
         (plans,) = state

@@ -3,7 +3,7 @@
 from typing import Any
 
 from flexenv._checks import Floats
-from flexenv.envs.problem import Observation
+from flexenv.simulation.problem import Observation
 
 from .policy import BROADCAST_ONLY, Policy, State
 

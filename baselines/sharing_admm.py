@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexenv._checks import Floats, fits_in_memory
-from flexenv.envs.problem import Observation
 from flexenv.loads.limits import REST, WEIGHT
 from flexenv.loads.projection import look_ahead
 from flexenv.loads.safety import safe_interval
+from flexenv.simulation.problem import Observation
 
 from .extrapolation import extrapolated
 from .policy import BROADCAST_ONLY, Policy, State
@@ -89,12 +89,12 @@ class SharingADMM(Policy):
         fleet = self.problem.fleet
         penalty = float(fleet.weight.mean()) + len(fleet) / LOADS_PER_PENALTY
         self._grid = Grid(len(fleet), penalty)
-        self._loads = Loads(self.problem._limits, self.problem.window_steps, penalty)
+        self._loads = Loads(self.problem.limits, self.problem.window_steps, penalty)
 
     def initial_state(self, batch: int) -> State:
         shape = (batch, self.problem.horizon + TAIL, len(self.problem.fleet))
         fits_in_memory("the plans", int(np.prod(shape)), "use fewer loads or a shorter horizon")
-        plans = np.broadcast_to(self.problem._limits[REST], shape).copy()
+        plans = np.broadcast_to(self.problem.limits[REST], shape).copy()
         return np.zeros(shape[:2]), plans, np.ones(shape, np.bool_)
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:

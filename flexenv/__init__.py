@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as _gym
 
-from .envs import tasks as _tasks
-from .envs.problem import describe
+from ._moved import forward_old_paths as _forward_old_paths
 from .loads.fleet import Fleet
 from .scoring.rollout import rollout
 from .signals.signal import Signal
+from .simulation import tasks as _tasks
+from .simulation.problem import describe
 
 if TYPE_CHECKING:
     from .envs.parallel import parallel_env as parallel_env
     from .envs.sb3 import SB3VecEnv as SB3VecEnv
+    from .files.signal.read import read_signal
     from .loads.projection import project
+    from .optimum.solve import solve_optimum
     from .scoring.benchmark import benchmark
-    from .scoring.optimum import solve_optimum
     from .scoring.results import read_results
-    from .signals.read import read_signal
     from .signals.synthetic import synthetic_signal
 
 __version__ = "0.1.0"
@@ -45,8 +46,8 @@ _LAZY = {
     "parallel_env": ".envs.parallel",
     "project": ".loads.projection",
     "read_results": ".scoring.results",
-    "read_signal": ".signals.read",
-    "solve_optimum": ".scoring.optimum",
+    "read_signal": ".files.signal.read",
+    "solve_optimum": ".optimum.solve",
     "synthetic_signal": ".signals.synthetic",
 }
 
@@ -61,6 +62,8 @@ def __getattr__(name: str) -> Any:
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
+
+_forward_old_paths()
 
 for _name in _tasks.TASKS:
     _gym.register(

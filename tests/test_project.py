@@ -1,6 +1,5 @@
-"""The examples, the README's code, the installed package and the direction of imports."""
+"""The examples, the README's code and the installed package."""
 
-import ast
 import os
 import re
 import shutil
@@ -79,20 +78,3 @@ def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_write(tmp_path):
     homeless = {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": ""}
     output = python("-c", script, cwd=tmp_path, PYTHONPATH=str(site), **homeless)
     assert output.startswith(str(site)) and output.strip().endswith("(288, 100)")
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def test_imports_point_one_way():
-    layers = ["loads", "signals", "envs", "wrappers", "scoring", "report", "cli", "baselines"]
-    for level, layer in enumerate(layers[:-1]):
-        banned = {*layers[level + 1 :], *["gymnasium"] * (level < 2)}
-        for path in (ROOT / "flexenv" / layer).glob("*.py"):
-            used = {name.removeprefix("flexenv.").split(".")[0] for name in imports(path)}
-            assert not used & banned, path

@@ -6,10 +6,10 @@ from typing import Any
 
 from flexenv._checks import Floats, one_of
 from flexenv._extras import require
-from flexenv.envs import controls
-from flexenv.envs.problem import Observation, describe
+from flexenv.controls import ways as controls
 from flexenv.scoring import policies
 from flexenv.scoring.rollout import Predictor
+from flexenv.simulation.problem import Observation, describe
 
 from ..policy import BROADCAST_ONLY, EVERY_LIMIT, Policy, State
 from .network import Network, Origin, read_agent

@@ -19,10 +19,10 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from flexenv._checks import Floats
-from flexenv.envs.features import Features
-from flexenv.envs.problem import Observation
+from flexenv.controls.features import Features
 from flexenv.loads.limits import REST
 from flexenv.loads.safety import safe_interval
+from flexenv.simulation.problem import Observation
 from flexenv.wrappers.shared import SharedBatch
 
 from ..greedy import clearing_price
@@ -42,23 +42,23 @@ class Credited(VectorWrapper):
         self._shared, self._problem = env, env.control.problem
         features = Features(self._problem)
         self._typical_price, self._unit = features.typical_price, features.size
-        shape = (env.env.num_envs, self._problem._depth, len(self._problem.fleet))
+        shape = (env.env.num_envs, self._problem.layout.depth, len(self._problem.fleet))
         self._twins = np.zeros(shape)
         self.stakes = np.ones(env.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        self._twins[:] = self._problem._limits[REST]
+        self._twins[:] = self._problem.limits[REST]
         return self.env.reset(seed=seed, options=options)[0], {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        view = self._shared._stepper.view
+        view = self._shared.view
         observations, _, terminated, truncated, info = self.env.step(actions)
         assert view
         power = info.get("final_info", info)["power"].reshape(len(self._twins), -1)
         rewards = self._savings(view.seen, power) / (self._unit * self._typical_price)
         kept = {}
         if truncated.any():
-            self._twins[:] = self._problem._limits[REST]
+            self._twins[:] = self._problem.limits[REST]
             kept = {"final_obs": info["final_obs"], "final_info": {}}
         return observations, rewards.ravel(), terminated, truncated, kept
 
@@ -76,7 +76,7 @@ class Credited(VectorWrapper):
 
     def _move_twins(self, wanted: Floats) -> Floats:
         interval = np.empty((len(wanted), 2, wanted.shape[1]))
-        safe_interval(self._problem._limits, self._problem.window_steps, self._twins, interval)
+        safe_interval(self._problem.limits, self._problem.window_steps, self._twins, interval)
         power = wanted.clip(interval[:, 0], interval[:, 1])
         self._twins[:, 1:] = self._twins[:, :-1]
         self._twins[:, 0] = power

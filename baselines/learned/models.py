@@ -13,7 +13,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from flexenv.envs.problem import Problem
+from flexenv.simulation.problem import Problem
 
 from ..policy import EVERY_LIMIT
 from .network import INPUT_LIMIT, Array, Network
@@ -102,7 +102,7 @@ def read_zip(file: Path) -> dict[str, Any]:
 
 
 def _check_spaces(file: Path, observations: Box, actions: Box, problem: Problem) -> None:
-    wanted = problem._spaces()
+    wanted = problem.spaces()
     if (observations.shape, actions.shape) != (wanted[0].shape, wanted[1].shape):
         raise ValueError(
             f"{file} takes observations of shape {observations.shape} and gives actions of shape "

@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.wrappers.vector import TransformReward
 
 from flexenv._checks import fits_in_memory, one_of, whole
-from flexenv.envs.controls import Control, Shared
+from flexenv.controls.ways import Control, Shared
 from flexenv.envs.single import FlexEnv
-from flexenv.envs.tasks import TASKS, task_name
 from flexenv.envs.vector import FlexVectorEnv
 from flexenv.scoring.protocol import Protocol
 from flexenv.scoring.rollout import Predictor
+from flexenv.simulation.tasks import TASKS, task_name
 from flexenv.wrappers.shared import SharedBatch
 from flexenv.wrappers.shells import ControlledBatch
 

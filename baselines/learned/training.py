@@ -47,8 +47,8 @@ class Run:
         saved = self._saved()
         self.folder.mkdir(parents=True, exist_ok=True)
         setting, self._validation = self.setting, self.setting.validation_envs()
-        self._envs = setting.training_envs()
-        envs = models.normalised(SB3VecEnv(self._envs), setting.recipe, rewards=not setting.shared)
+        self.envs = setting.training_envs()
+        envs = models.normalised(SB3VecEnv(self.envs), setting.recipe, rewards=not setting.shared)
         self.model: Any
         if saved is None:
             origin = setting.origin
@@ -141,8 +141,8 @@ class _Watcher(BaseCallback):
             run.validate()
 
     def _on_step(self) -> bool:
-        if isinstance(self._run._envs, Credited) and hasattr(self.model, "rollout_buffer"):
-            self._stakes.append(self._run._envs.stakes)
+        if isinstance(self._run.envs, Credited) and hasattr(self.model, "rollout_buffer"):
+            self._stakes.append(self._run.envs.stakes)
         if self._progress:
             self._progress(self.model.num_timesteps, self._run.curve)
         return True

@@ -35,8 +35,8 @@ class Audit:
     """
 
     def __init__(self, batch: int) -> None:
-        self._limits = limits_table(Fleet.paper(), STEP_MINUTES)
-        rest = np.zeros((batch, self._limits.shape[1], HORIZON + 1))
+        self.limits = limits_table(Fleet.paper(), STEP_MINUTES)
+        rest = np.zeros((batch, self.limits.shape[1], HORIZON + 1))
         self._drawn = deque([rest[..., 0]] * HORIZON, HORIZON)  # (B, N) each, oldest first
         self._plans = deque([rest] * HORIZON, HORIZON)  # those that the draws were taken from
         self.load_steps, self.plan_excess = 0, 0.0
@@ -68,27 +68,27 @@ class Audit:
         return {"planned_course": planned.tolist(), "drawn_course": drawn.tolist()}
 
     def _check_ramp(self, power: Floats) -> None:
-        limit, previous = self._limits[RISE], self._drawn[-1]
+        limit, previous = self.limits[RISE], self._drawn[-1]
         excess = np.abs(power - previous) - limit
-        breached = excess > self._limits[TOLERANCE]
+        breached = excess > self.limits[TOLERANCE]
         self.ramp.append((excess / limit)[breached])
         self.memory_gaps.append((np.abs(self._plans[-1][..., 0] - previous) / limit)[breached])
 
     def _check_energy(self) -> None:
-        limit, drawn = self._limits[MEAN_MAX], np.array(self._drawn)
+        limit, drawn = self.limits[MEAN_MAX], np.array(self._drawn)
         excess = drawn.mean(axis=0) - limit
-        day, load = np.nonzero(excess > self._limits[TOLERANCE])
+        day, load = np.nonzero(excess > self.limits[TOLERANCE])
         self.energy.append(excess[day, load] / limit[load])
         self._profiles[0] += (1 / limit[load]) @ self._plans[0][day, load, 1:]
         self._profiles[1] += drawn[:, day, load] @ (1 / limit[load])
 
     def _check_plans(self, plans: Floats) -> None:
-        limits = self._limits[..., None]
+        limits = self.limits[..., None]
         excesses = (
             -plans,
             plans - limits[POWER_MAX],
             np.abs(np.diff(plans)) - limits[RISE],
-            plans[..., 1:] @ np.full(HORIZON, 1 / HORIZON) - self._limits[MEAN_MAX],
+            plans[..., 1:] @ np.full(HORIZON, 1 / HORIZON) - self.limits[MEAN_MAX],
         )
         self.plan_excess = max(self.plan_excess, *(float(each.max()) for each in excesses))
 

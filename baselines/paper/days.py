@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexenv._checks import Floats
-from flexenv.envs.episodes import EPISODE_STEPS, as_signal
 from flexenv.loads.fleet import Fleet
 from flexenv.signals.signal import Signal
 from flexenv.signals.synthetic import synthetic_signal
+from flexenv.simulation.episodes import EPISODE_STEPS, as_signal
 
 from ..policy import Policy
 from ..projected_gradient import ProjectedGradient

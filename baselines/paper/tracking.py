@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexenv import Fleet
-from flexenv.scoring.optimum import solve_optimum
+from flexenv.optimum.solve import solve_optimum
 from flexenv.scoring.statistics import ratio_of_sums
 
 from .days import MODES, Days, Results, Run

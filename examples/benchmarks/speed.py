@@ -164,7 +164,7 @@ def optimum(options):
     import piqp
     from scipy import sparse
 
-    from flexenv.scoring.optimum import build_program
+    from flexenv.optimum.solve import build_program
 
     env = gym.make(ID, split="validation")
     problem, reference = (

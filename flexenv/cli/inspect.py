@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .._checks import positive, whole
-from ..envs.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
+from ..simulation.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
 from .options import (
     Column,
     FleetFile,
@@ -73,9 +73,9 @@ def inspect(
 
 def _is_fleet(path: Path, read: list[str] | None) -> bool:
     """Whether the file's header names the limits of loads."""
-    from ..files.fleet_columns import is_fleet_header
-    from ..files.options import Options
-    from ..files.sources import NPY_SIGNATURE, file_signature, open_sources, sample_rows
+    from ..files.fleet.columns import is_fleet_header
+    from ..files.tables.options import Options
+    from ..files.tables.sources import NPY_SIGNATURE, file_signature, open_sources, sample_rows
 
     settings = read_settings(read)
     if settings["fleet"] or file_signature(path) == NPY_SIGNATURE:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..files.options import Options
+from ..files.tables.options import Options
 from ..loads.fleet import Fleet
 from ..signals.signal import Signal
 
@@ -97,7 +97,7 @@ def load_signal(
                 f"--read fleet.{key} for the fleet's"
             )
         return None
-    from ..signals.read import read_signal
+    from ..files.signal.read import read_signal
 
     return read_signal(files, column, minus=minus, flip=flip, **options)
 

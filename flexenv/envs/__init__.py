@@ -1,1 +1,1 @@
-"""The tasks, one batched simulator, and the thin interfaces round it."""
+"""Thin shells round the simulator, for Gymnasium, Stable-Baselines3 and PettingZoo."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._checks import numbers, one_of
 from .._extras import require
-from .controls import REWARDS, Shared, View, difference_rewards
+from ..controls.ways import REWARDS, Shared, View, difference_rewards
 from .single import FlexEnv
 
 require("pettingzoo", "pettingzoo")
@@ -98,7 +98,7 @@ class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
     def state(self) -> NDArray[np.float32]:
         if self._view is None:
             raise ResetNeeded("there is no state yet; call reset() before state()")
-        return np.array(self._view.seen._flat[0])
+        return np.array(self._view.seen.flat[0])
 
     def render(self) -> Any:
         return self._env.render()

@@ -5,7 +5,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .simulator import Simulator
+from ..simulation.simulator import Simulator
 
 
 def frame(simulator: Simulator, row: int) -> NDArray[np.uint8]:

@@ -7,14 +7,13 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats, one_of
+from .._checks import one_of
 from ..loads.fleet import Fleet
-from .dynamics import COUNTS, MEASURES
-from .episodes import Episodes
-from .opt_out import certain_bounds
-from .problem import Problem
-from .simulator import Simulator, checked_actions
-from .tasks import TASKS, task_name
+from ..simulation.dynamics import COUNTS, MEASURES
+from ..simulation.episodes import Episodes
+from ..simulation.problem import Problem
+from ..simulation.simulator import Simulator, checked_actions
+from ..simulation.tasks import TASKS, task_name
 
 Array = NDArray[np.float32]
 
@@ -90,8 +89,8 @@ class FlexEnv(gym.Env[Array, Array]):
             full_scale=full_scale,
             steps=episode_steps,
         )
-        self._simulator = self._batch(1)
-        self.observation_space, self.action_space = self.problem._spaces()
+        self._simulator = self.batch(1)
+        self.observation_space, self.action_space = self.problem.spaces()
         self._action_shape = (len(self.problem.fleet),)
         self._steps_left: int | None = None
 
@@ -100,7 +99,7 @@ class FlexEnv(gym.Env[Array, Array]):
     ) -> tuple[Array, dict[str, Any]]:
         self.episodes.chosen(options)  # bad options must not reseed a running episode
         super().reset(seed=seed)
-        scenario = self.episodes.draw(self.np_random, options)
+        self.scenario = scenario = self.episodes.draw(self.np_random, options)
         self._simulator.start(0, scenario)
         self._steps_left = self.episodes.steps
         return self._simulator.observe()[0], {"episode_index": scenario.index}
@@ -126,14 +125,7 @@ class FlexEnv(gym.Env[Array, Array]):
 
         return frame(self._simulator, 0)
 
-    def _batch(self, size: int) -> Simulator:
+    def batch(self, size: int) -> Simulator:
         """A new simulator of `size` copies of this environment."""
         enforce = self.qos == "enforce"
         return Simulator(TASKS[self.task], self.problem, self.episodes.steps, enforce, size)
-
-    def _hindsight(self) -> tuple[Floats, tuple[Floats, Floats] | None]:
-        """For scoring only: this episode's whole reference, and any bounds that opt-outs set."""
-        simulator, bounds = self._simulator, None
-        if simulator.task.opt_out:
-            bounds = certain_bounds(self.problem._limits, simulator.absences[0], simulator.steps)
-        return simulator.reference[0].copy(), bounds

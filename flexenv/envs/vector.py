@@ -11,8 +11,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, one_of, whole
-from .dynamics import COUNTS, MEASURES
-from .simulator import checked_actions
+from ..simulation.dynamics import COUNTS, MEASURES
+from ..simulation.simulator import checked_actions
 from .single import Array, FlexEnv
 
 Mask = NDArray[np.bool_]
@@ -50,7 +50,7 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
         single = FlexEnv(task, **options)
         self.task, self.qos, self.render_mode = single.task, single.qos, single.render_mode
         self.problem, self.episodes = single.problem, single.episodes
-        self._simulator = single._batch(self.num_envs)
+        self._simulator = single.batch(self.num_envs)
         self.single_observation_space = single.observation_space
         self.single_action_space = single.action_space
         self.observation_space = batch_space(single.observation_space, self.num_envs)

@@ -1,1 +1,1 @@
-"""Tables as users save them, and files written whole or not at all."""
+"""Everything that users save, in and out."""

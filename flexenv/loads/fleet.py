@@ -115,13 +115,13 @@ class Fleet:
             options: `sheet`, `encoding`, `separator`, `decimal` and `header_line`, as for
                 `read_signal`, and `window_minutes` for a file that does not give it.
         """
-        from ..files.fleet_reader import read_fleet
+        from ..files.fleet.reader import read_fleet
 
         return read_fleet(path, options)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a .csv, .tsv or .xlsx file from which `Fleet.read` gives exactly this fleet."""
-        from ..files.fleet_writer import write_fleet
+        from ..files.fleet.writer import write_fleet
 
         write_fleet(self, path)
 

@@ -1,1 +1,1 @@
-"""Running policies and scoring them against the optimum."""
+"""Rollouts, the benchmark and its results."""

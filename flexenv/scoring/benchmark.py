@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..envs.single import FlexEnv
-from ..envs.tasks import task_name
+from ..simulation.tasks import task_name
 from . import store
 from .executors import execute
 from .jobs import Job, isolated
@@ -208,5 +208,5 @@ def _field(protocol: Protocol, task: str, entrants: list[Entrant], optional: boo
 
 def _lively(env: FlexEnv, episodes: list[int]) -> int:
     """The episode to draw: the one at the upper quartile of how much the reference moves."""
-    movement = [np.abs(np.diff(env.episodes._reference(episode))).sum() for episode in episodes]
+    movement = [np.abs(np.diff(env.episodes.reference(episode))).sum() for episode in episodes]
     return episodes[int(np.argsort(movement, kind="stable")[3 * (len(episodes) - 1) // 4])]

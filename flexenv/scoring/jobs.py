@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from .. import __version__
 from .._checks import Floats
-from .optimum import optimum_of
+from ..optimum.solve import optimum_of
+from ..simulation.hindsight import hindsight
 from .policies import PAPER, Entrant, find
 from .protocol import Protocol, versions
 from .rollout import Episode, rollout
@@ -85,7 +86,7 @@ def _seed_globals(seed: int) -> None:
 def _yardsticks(protocol: Protocol, job: Job) -> dict[str, Any]:
     env = protocol.make(job.task)
     paper = rollout(env, find(PAPER).build(env), protocol.seed, {"episode": job.episode})
-    best = optimum_of(env.problem, *env._hindsight())
+    best = optimum_of(env.problem, hindsight(env.problem, env.scenario))
     return {"optimum": best.cost, "lower_bound": best.lower_bound, "paper_cost": paper.cost}
 
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from .. import __version__
 from .._checks import one_of, series, whole
-from ..envs.episodes import as_signal
 from ..envs.single import FlexEnv
-from ..envs.tasks import TASKS
 from ..loads.fleet import COLUMNS
+from ..optimum.solve import check_size
 from ..signals.synthetic import synthetic_signal
-from .optimum import check_size
+from ..simulation.episodes import as_signal
+from ..simulation.tasks import TASKS
 
 QUICK_EPISODES, FULL_EPISODES = 4, 52
 DEFAULT_TASKS = tuple(name for name, task in TASKS.items() if task.reference != "steps")

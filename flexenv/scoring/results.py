@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import one_of
-from ..envs.tasks import NAMESPACE, TASKS
+from ..simulation.tasks import NAMESPACE, TASKS
 from . import store
 from .statistics import Estimate, ratio_of_sums
 from .store import Row

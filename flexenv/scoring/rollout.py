@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from .._checks import Floats
-from ..envs.dynamics import COUNTS, MEASURES
+from ..simulation.dynamics import COUNTS, MEASURES
 
 
 class Predictor(Protocol):

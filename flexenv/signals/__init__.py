@@ -1,1 +1,1 @@
-"""Grid signals: the built-in synthetic one, and those read from files."""
+"""What happens to a fleet, as data: signals and the synthetic models."""

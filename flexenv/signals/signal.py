@@ -21,6 +21,7 @@ class Stretch:
     start: datetime | None = None
     end: datetime | None = None
     clock_changes: tuple[datetime, ...] = ()  # the first clock time after each
+    clock_shifts: tuple[float, ...] = ()  # how far each moves the clock forward, in minutes
 
     @property
     def minute_of_hour(self) -> float:
@@ -63,7 +64,7 @@ class Signal:
         if edges[0] != 0 or (np.diff(edges) <= 0).any():
             raise ValueError("stretches must begin at index 0 and rise within the signal")
         self.missing: NDArray[np.bool_] = np.isnan(self.values)
-        for _, part in self._parts():
+        for _, part in self.parts():
             _fill_short_gaps(part, int(MAX_FILLED_MINUTES / self.step_minutes + 1e-9))
         self.values.flags.writeable = self.missing.flags.writeable = False
 
@@ -73,7 +74,7 @@ class Signal:
     def __repr__(self) -> str:
         return f"<Signal {self.name!r}: {len(self):,} samples, {self.step_minutes:g} min apart>"
 
-    def _parts(self) -> Iterator[tuple[Stretch, Floats]]:
+    def parts(self) -> Iterator[tuple[Stretch, Floats]]:
         parts = np.split(self.values, [stretch.index for stretch in self.stretches[1:]])
         return zip(self.stretches, parts, strict=True)
 
@@ -82,13 +83,13 @@ def on_step(signal: Signal, step_minutes: float) -> list[tuple[Stretch, Floats]]
     """Each stretch on another step length: finer samples are averaged and coarser ones held."""
     ratio = step_minutes / signal.step_minutes
     if math.isclose(ratio, 1):
-        return list(signal._parts())
+        return list(signal.parts())
     fits_in_memory(
         f"{signal.name} at step_minutes={step_minutes:g}",
         int(len(signal) / ratio),
         "use a longer step or a shorter signal",
     )
-    return [(stretch, _resample(part, ratio)) for stretch, part in signal._parts()]
+    return [(stretch, _resample(part, ratio)) for stretch, part in signal.parts()]
 
 
 def _resample(values: Floats, ratio: float) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from .._checks import Floats, one_of
-from ..envs.controls import REWARDS, Shared, difference_rewards
+from ..controls.ways import REWARDS, Shared, difference_rewards
 from .shells import Array, ControlledBatch, Info, bare_problem, built
 
 

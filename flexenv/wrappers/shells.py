@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .._checks import finite, numbers
-from ..envs.controls import Control, Price, Residual, View
-from ..envs.problem import Problem, describe
+from ..controls.ways import Control, Price, Residual, View
+from ..simulation.problem import Problem, describe
 
 Array = NDArray[Any]
 Info = dict[str, Any]
@@ -54,7 +54,7 @@ def bare_problem(env: Any) -> Problem:
         raise ValueError("env must come from gym.make or gym.make_vec; apply SB3VecEnv last")
     prefix = "single_" if isinstance(env, VectorEnv) else ""
     spaces = tuple(getattr(env, f"{prefix}{kind}_space") for kind in ("observation", "action"))
-    if spaces != problem._spaces():
+    if spaces != problem.spaces():
         raise ValueError("a wrapper has changed env's spaces; apply this one first, and only one")
     return problem
 
@@ -124,6 +124,11 @@ class ControlledBatch(VectorWrapper):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._ended = np.zeros(env.num_envs, np.bool_)
+
+    @property
+    def view(self) -> View | None:
+        """What the agent is about to act on."""
+        return self._stepper.view
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         starting = (options or {}).get("reset_mask", np.ones(self.env.num_envs, np.bool_))

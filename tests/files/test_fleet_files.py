@@ -14,7 +14,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from flexenv import Fleet
-from flexenv.files import fleet_writer
+from flexenv.files.fleet import writer as fleet_writer
 
 pytestmark = pytest.mark.filterwarnings("error")
 

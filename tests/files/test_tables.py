@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexenv import read_signal
-from flexenv.files import sources, table
-from flexenv.files import workbook as workbooks
+from flexenv.files.tables import sources, table
+from flexenv.files.tables import workbook as workbooks
 
 pytestmark = pytest.mark.filterwarnings("error")
 

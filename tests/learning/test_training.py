@@ -63,7 +63,7 @@ def test_the_arrays_act_as_the_torch_model_does(algorithm, control, tmp_path):
             parameter += 0.03 * torch.randn_like(parameter)
     run.validate()
     ours = flexenv.rollout(make(), load_agent(tmp_path, make()))
-    theirs = flexenv.rollout(make(), bare_policy(Normalising(run.model), run._envs))
+    theirs = flexenv.rollout(make(), bare_policy(Normalising(run.model), run.envs))
     np.testing.assert_allclose(ours.requested, theirs.requested, atol=2e-3)
 
 

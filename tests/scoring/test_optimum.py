@@ -9,8 +9,9 @@ from support import IDS, NONE, breaches, random_fleet, rest_of, seeds, solve_qp
 
 from flexenv import Fleet, describe, rollout, solve_optimum
 from flexenv.baselines import Greedy
-from flexenv.scoring import optimum
-from flexenv.scoring.certificate import certify
+from flexenv.optimum import solve as optimum
+from flexenv.optimum.certificate import certify
+from flexenv.simulation.hindsight import Hindsight, hindsight
 
 
 def general_optimum(fleet, reference):
@@ -71,7 +72,7 @@ def test_a_replay_costs_what_was_predicted(env_id):
     env, predicted, replayed = gym.make(env_id, split="validation").unwrapped, 0, 0
     for seed in range(2):
         env.reset(seed=seed)
-        best = optimum.optimum_of(env.problem, *env._hindsight())
+        best = optimum.optimum_of(env.problem, hindsight(env.problem, env.scenario))
         predicted += best.cost
         replayed += sum(env.step(env.problem.to_action(power))[4]["cost"] for power in best.power)
     assert replayed == pytest.approx(predicted, rel=0.005)
@@ -85,9 +86,9 @@ def test_the_opt_out_optimum_is_a_true_lower_bound(seed):
     reference = np.repeat(rng.uniform(-1, 1, 6), 10) * fleet.capacity
     env = gym.make(IDS[4], fleet=fleet, reference=reference).unwrapped
     episode = rollout(env, Greedy(env), seed)
-    _, (low, high) = env._hindsight()
+    low, high = hindsight(env.problem, env.scenario).bounds
     assert (low - 1e-9 <= episode.power).all() and (episode.power <= high + 1e-9).all()
-    best = optimum.optimum_of(env.problem, reference, (low, high), cache=False)
+    best = optimum.optimum_of(env.problem, Hindsight(reference, (low, high)), cache=False)
     assert solve_optimum(fleet, reference, cache=False).lower_bound <= best.cost * (1 + 1e-6)
     assert best.lower_bound <= episode.cost
 

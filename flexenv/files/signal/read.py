@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..files.cells import to_number
-from ..files.dates import choose_order, to_days
-from ..files.names import matching
-from ..files.options import Options, note
-from ..files.sources import NPY_SIGNATURE, check_rows, file_signature
-from ..files.stamps import MINUTE, DateTexts
-from ..files.table import Table, collector_paused, open_tables
+from ...signals.signal import Signal, Stretch, counted, describe_gaps, duration
+from ..tables.cells import to_number
+from ..tables.dates import choose_order, to_days
+from ..tables.names import matching
+from ..tables.options import Options, note
+from ..tables.sources import NPY_SIGNATURE, check_rows, file_signature
+from ..tables.stamps import MINUTE, DateTexts
+from ..tables.table import Table, collector_paused, open_tables
 from .arrays import from_memory, load_array
 from .columns import value_columns
 from .recording import Recording, TableReader
-from .signal import Signal, Stretch, counted, describe_gaps, duration
 from .spacing import Piece, find_step, on_regular_step
 from .time_columns import time_columns
 from .timeline import Timeline, join

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..files.stamps import HOUR
-from .signal import gap_edges
+from ...signals.signal import gap_edges
+from ..tables.stamps import HOUR
 
 Micros = NDArray[np.int64]
 NO_TIME = np.iinfo(np.int64).min

@@ -9,7 +9,7 @@ from itertools import islice, repeat
 
 import numpy as np
 
-from .._checks import Floats
+from ..._checks import Floats
 from .cells import Stored, to_number
 from .options import DECIMALS, note
 from .table import Chunk, Table

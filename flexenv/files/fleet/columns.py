@@ -4,11 +4,11 @@ import difflib
 import re
 from typing import NamedTuple
 
-from ..loads.fleet import COLUMNS
-from .cells import Kind, Row, plain
-from .names import listed
-from .options import note
-from .table import Table
+from ...loads.fleet import COLUMNS
+from ..tables.cells import Kind, Row, plain
+from ..tables.names import listed
+from ..tables.options import note
+from ..tables.table import Table
 
 FIELDS = ("name", "count", *COLUMNS, "window_minutes", "format_version")
 _SYNONYMS = {"minimum": "min", "maximum": "max", "quantity": "count", "qty": "count"}

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from ..loads.fleet import Fleet
+from ..simulation.problem import Observation, Problem
 from .features import BOUND, Features, as_rows
 from .memory import Memory, restarted
-from .problem import Observation, Problem
 
 REWARDS = ("difference", "team")
 
@@ -70,19 +70,19 @@ class Control(ABC):
         return np.clip(power, seen.safe_min, seen.safe_max), memory
 
     def _blank(self) -> Observation:
-        return self.problem.decode(np.zeros((1, self.problem._size), np.float32))
+        return self.problem.decode(np.zeros((1, self.problem.layout.size), np.float32))
 
 
 class PerLoad(Control):
     """The bare environment's own spaces."""
 
     def spaces(self) -> tuple[Box, Box]:
-        observation_space, action_space = self.problem._spaces()
+        observation_space, action_space = self.problem.spaces()
         assert isinstance(observation_space, Box) and isinstance(action_space, Box)
         return observation_space, action_space
 
     def view(self, seen: Observation, memory: Memory) -> View:
-        return View(seen._flat, seen)
+        return View(seen.flat, seen)
 
     def request(self, view: View, action: NDArray[Any]) -> Floats:
         return self.problem.to_power(action)
@@ -98,7 +98,7 @@ class Residual(PerLoad):
 
     def view(self, seen: Observation, memory: Memory) -> View:
         anchor, memory = self._ask_base(seen, memory)
-        parts = [seen._flat, self.problem.to_action(anchor)]
+        parts = [seen.flat, self.problem.to_action(anchor)]
         return View(np.concatenate(parts, axis=1, dtype=np.float32), seen, anchor, memory)
 
     def request(self, view: View, action: NDArray[Any]) -> Floats:

@@ -8,10 +8,10 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..loads.fleet import COLUMNS, Fleet
-from .atomic import replacing
-from .cells import is_total
-from .workbook import MAX_SHEET_ROWS, write_sheet
+from ...loads.fleet import COLUMNS, Fleet
+from ..atomic import replacing
+from ..tables.cells import is_total
+from ..tables.workbook import MAX_SHEET_ROWS, write_sheet
 
 FORMAT_VERSION = 1
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}

@@ -7,10 +7,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..files import stamps
-from ..files.cells import Kind, plain, to_number
-from ..files.names import find_name
-from ..files.table import Table
+from ..tables import stamps
+from ..tables.cells import Kind, plain, to_number
+from ..tables.names import find_name
+from ..tables.table import Table
 
 TIME_WORDS = re.compile(r"\b(t|time\w*|date\w*|\w*stamp|elapsed|epoch|unix|utc|zeit|datum)\b")
 _UNIT_WORDS = {

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from ..files import stamps
-from ..files.cells import is_missing, plain, to_number
-from ..files.dates import Days
-from ..files.numbers import Numbers
-from ..files.options import note
-from ..files.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
-from ..files.table import Chunk, Table
-from .signal import counted
+from ..._checks import Floats
+from ...signals.signal import counted
+from ..tables import stamps
+from ..tables.cells import is_missing, plain, to_number
+from ..tables.dates import Days
+from ..tables.numbers import Numbers
+from ..tables.options import note
+from ..tables.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
+from ..tables.table import Chunk, Table
 from .time_columns import TimeColumn
 
 _STAND_INS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._checks import Floats
-from ..files.options import Options, note
-from ..files.sources import check_rows
-from ..files.stamps import HOUR, MINUTE, SECOND
+from ..._checks import Floats
+from ...signals.signal import Stretch, duration, gap_edges
+from ..tables.options import Options, note
+from ..tables.sources import check_rows
+from ..tables.stamps import HOUR, MINUTE, SECOND
 from .clock import Micros, usual_step
-from .signal import Stretch, duration, gap_edges
 from .timeline import Timeline
 
 NEW_STRETCH = 23 * HOUR  # absent; the shortest calendar day
@@ -112,8 +112,10 @@ def _stretch(timeline: Timeline, start: int, stop: int) -> Stretch:
     if not timeline.dated:
         return Stretch(0)
     clock = timeline.clock[start:stop]
-    changes = clock[1:][np.diff(clock - timeline.times[start:stop]) != 0]
-    return Stretch(0, _moment(clock[0]), _moment(clock[-1]), tuple(map(_moment, changes)))
+    shifts = np.diff(clock - timeline.times[start:stop])
+    changes = tuple(map(_moment, clock[1:][shifts != 0]))
+    minutes = tuple((shifts[shifts != 0] / MINUTE).tolist())
+    return Stretch(0, _moment(clock[0]), _moment(clock[-1]), changes, minutes)
 
 
 def _moment(micros: np.int64) -> datetime:

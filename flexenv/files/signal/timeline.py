@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from ..files.options import Options, note
-from ..files.stamps import DAY, HOUR, MINUTE
+from ..._checks import Floats
+from ...signals.signal import counted
+from ..tables.options import Options, note
+from ..tables.stamps import DAY, HOUR, MINUTE
 from .clock import NO_TIME, Micros, steady_times
 from .recording import Recording
-from .signal import counted
 
 
 @dataclass

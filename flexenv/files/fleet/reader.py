@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from ..loads.fleet import COLUMNS, MAX_LOADS, Fleet, LoadError
-from .cells import BLANKS, plain, to_number
-from .fleet_columns import Field, find_fields, find_version, is_fleet_header
-from .fleet_writer import FORMAT_VERSION, tidy, unescape
-from .names import listed
-from .numbers import Numbers
-from .options import Options
-from .table import Chunk, Table, collector_paused, open_tables
-from .text import SAMPLE_ROWS
+from ..._checks import Floats
+from ...loads.fleet import COLUMNS, MAX_LOADS, Fleet, LoadError
+from ..tables.cells import BLANKS, plain, to_number
+from ..tables.names import listed
+from ..tables.numbers import Numbers
+from ..tables.options import Options
+from ..tables.table import Chunk, Table, collector_paused, open_tables
+from ..tables.text import SAMPLE_ROWS
+from .columns import Field, find_fields, find_version, is_fleet_header
+from .writer import FORMAT_VERSION, tidy, unescape
 
 _IF_EMPTY = {
     "ramp_min": -math.inf,

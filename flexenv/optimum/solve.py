@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._checks import Floats, series
-from ..envs.problem import Problem
 from ..files.atomic import replacing
 from ..loads.constraints import constraint_bounds, constraint_rows
 from ..loads.fleet import Fleet
 from ..loads.limits import REST
+from ..simulation.hindsight import Hindsight
+from ..simulation.problem import Problem
 from .certificate import certify
 from .interior_point import Program, iterates
 
@@ -49,14 +50,14 @@ def solve_optimum(
         cache: keep solutions in the user's cache folder, or in `FLEXENV_CACHE` if that is set.
             An entry is certified afresh whenever it is read, and recomputed if it fails.
     """
-    return optimum_of(Problem(fleet, step_minutes), series("kilowatts", kilowatts), None, cache)
+    return optimum_of(
+        Problem(fleet, step_minutes), Hindsight(series("kilowatts", kilowatts)), cache
+    )
 
 
-def optimum_of(
-    problem: Problem, reference: Floats, bounds: tuple[Floats, Floats] | None, cache: bool = True
-) -> Optimum:
-    """`solve_optimum`, with optional (T, N) bounds in place of the power limits."""
-    program = build_program(problem, reference, bounds)
+def optimum_of(problem: Problem, known: Hindsight, cache: bool = True) -> Optimum:
+    """`solve_optimum`, for any episode."""
+    program = build_program(problem, known.reference, known.bounds)
     path = _cache_path(program, problem.window_steps) if cache else None
     with threadpool_limits(1):  # the same bits on any number of cores, and no slower
         solution = _read(path, program) if path else None
@@ -90,8 +91,8 @@ def build_program(
     """The QP of one episode."""
     steps, window, fleet = len(reference), problem.window_steps, problem.fleet
     check_size(problem, steps)
-    history = np.tile(problem._limits[REST], (problem._depth, 1))
-    low, high = constraint_bounds(problem._limits, window, history, steps)
+    history = np.tile(problem.limits[REST], (problem.layout.depth, 1))
+    low, high = constraint_bounds(problem.limits, window, history, steps)
     if bounds is not None:
         low[:steps], high[:steps] = bounds
     rating = np.where(fleet.rating > 0, fleet.rating, fleet.capacity / len(fleet))

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ..files.cells import Kind, kind_of, plain
-from ..files.names import find_name, listed
-from ..files.table import Table
+from ..tables.cells import Kind, kind_of, plain
+from ..tables.names import find_name, listed
+from ..tables.table import Table
 from .time_columns import TIME_WORDS, TimeColumn, sample_numbers, words
 
 _COUNTER = re.compile(r"column \d+|unnamed.*|index|id|steps?|samples?|row|no?|nr|k|i|#")

@@ -39,7 +39,7 @@ class Simulator:
         loads = len(problem.fleet)
         fits_in_memory(
             f"{size:,} environment(s) of {loads:,} loads",
-            size * (problem._size + 4 * loads + 2 * steps),
+            size * (problem.layout.size + 4 * loads + 2 * steps),
             "use fewer loads, a smaller num_envs or a longer step_minutes",
         )
         self.task, self.problem, self.steps, self.enforce = task, problem, steps, enforce
@@ -47,27 +47,27 @@ class Simulator:
         self.clock = np.zeros(size, np.int64)
         self.reference, self.totals = np.zeros((size, steps)), np.zeros((size, steps))
         self.start_minute = np.zeros(size)
-        self.history = np.zeros((size, problem._depth, loads))
+        self.history = np.zeros((size, problem.layout.depth, loads))
         self.interval = np.zeros((size, 2, loads))
         self.absences = np.zeros((size, 2, loads if task.opt_out else 0), np.int64)
         self._guard = self.interval
         if not enforce:
-            self._guard = np.tile(problem._limits[[POWER_MIN, POWER_MAX]], (size, 1, 1))
+            self._guard = np.tile(problem.limits[[POWER_MIN, POWER_MAX]], (size, 1, 1))
         leads = np.arange(problem.horizon) * problem.step_minutes
         self._persistence = np.interp(leads, _LEADS, _AUTOCORRELATION)
-        self._rest_total = float(problem._limits[REST].sum())
+        self._rest_total = float(problem.limits[REST].sum())
 
     def start(self, row: int, scenario: Scenario) -> None:
         """Put one copy at rest at the start of an episode. Call `observe` before the next step."""
         self.clock[row] = 0
         self.reference[row], self.start_minute[row] = scenario.reference, scenario.start_minute
-        self.history[row] = self.problem._limits[REST]
+        self.history[row] = self.problem.limits[REST]
         if scenario.absences is not None:
             self.absences[row] = scenario.absences
 
     def observe(self) -> NDArray[np.float32]:
         """Every copy's observation: (B, size)."""
-        observation = np.empty((self.size, self.problem._size), np.float32)
+        observation = np.empty((self.size, self.problem.layout.size), np.float32)
         self._observe(slice(None), observation)
         return observation
 
@@ -75,7 +75,7 @@ class Simulator:
         """Apply the (B, N) result of `checked_actions`, which is used up."""
         problem, size = self.problem, self.size
         outcome = Outcome(
-            np.empty((size, problem._size), np.float32),
+            np.empty((size, problem.layout.size), np.float32),
             actions,
             np.empty(actions.shape),
             np.empty((size, len(MEASURES))),
@@ -85,7 +85,7 @@ class Simulator:
         def work(start: int, stop: int) -> None:
             rows = slice(start, stop)
             advance(
-                problem._limits,
+                problem.limits,
                 problem.window_steps,
                 problem.step_minutes,
                 self.reference[rows],
@@ -105,12 +105,12 @@ class Simulator:
 
     def _observe(self, rows: slice, observation: NDArray[np.float32]) -> None:
         problem, history, interval = self.problem, self.history[rows], self.interval[rows]
-        safe_interval(problem._limits, problem.window_steps, history, interval)
+        safe_interval(problem.limits, problem.window_steps, history, interval)
         if self.task.opt_out:
             absences, clock, guard = self.absences[rows], self.clock[rows], self._guard[rows]
-            close_bands(problem._limits, absences, clock, interval, guard, self.enforce)
+            close_bands(problem.limits, absences, clock, interval, guard, self.enforce)
         encode(
-            problem._limits,
+            problem.limits,
             problem.fleet.capacity,
             self._rest_total,
             problem.step_minutes,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from ..loads.limits import FALL, RISE
-from .problem import Observation, Problem
+from ..simulation.problem import Observation, Problem
 
 BOUND = 10.0
 """No feature is larger in magnitude."""
@@ -29,13 +29,13 @@ class Features:
     def __init__(self, problem: Problem) -> None:
         if problem.horizon < 1:
             raise ValueError("this way of acting needs an environment with horizon=1 or more")
-        fleet, self._middle = problem.fleet, problem._middle
-        self.size = np.maximum(problem._half_range, 1e-9 * fleet.capacity)
+        fleet, self._middle = problem.fleet, problem.middle
+        self.size = np.maximum(problem.half_range, 1e-9 * fleet.capacity)
         self._fleet_size = float(self.size.sum())
         self.typical_price = self._fleet_size / float((1 / fleet.weight).sum())
         self._response = 1 / fleet.weight
         self._limits = [
-            *(np.log(problem._limits[ramp] / self.size + _SLIVER) for ramp in (FALL, RISE)),
+            *(np.log(problem.limits[ramp] / self.size + _SLIVER) for ramp in (FALL, RISE)),
             *((level - self._middle) / self.size for level in fleet.sustainable_range),
             np.log(fleet.weight * self.size / self.typical_price),
         ]

@@ -88,7 +88,7 @@ class Episodes:
             loads, step = len(self._problem.fleet), self._problem.step_minutes
             events = np.random.default_rng([index, int(generator.integers(2**63))])
             absences = draw_absences(events, loads, self.steps, step)
-        return Scenario(index, self._reference(index), self._minutes[index], absences)
+        return Scenario(index, self.reference(index), self._minutes[index], absences)
 
     def chosen(self, options: dict[str, Any] | None) -> int | None:
         """Check `reset`'s options, and return the episode they name."""
@@ -165,7 +165,8 @@ class Episodes:
                 f"of {capacity:,.6g} kW, which looks like a unit mistake; {remedy}"
             )
 
-    def _reference(self, index: int) -> Floats:
+    def reference(self, index: int) -> Floats:
+        """One episode's reference: (T,), kW."""
         block: Floats = self._blocks[index]
         if self._fixed or self._task.reference == "scaled":
             return block * self._gain()
@@ -181,7 +182,7 @@ def as_signal(signal: Any, step_minutes: float) -> Signal:
         return signal
     first = signal[0] if isinstance(signal, list | tuple) and signal else signal
     if isinstance(first, str | os.PathLike) or hasattr(signal, "iloc"):
-        from ..signals.read import read_signal
+        from ..files.signal.read import read_signal
 
         return read_signal(signal)
     return Signal(signal, step_minutes)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import numbers
-from ..files.cells import NumberedRow
-from ..files.layout import Layout
-from ..files.options import Options
-from ..files.sources import check_rows
-from ..files.stamps import MINUTE
-from ..files.table import Table
-from ..files.text import SAMPLE_ROWS
-from ..files.workbook import as_text
+from ..._checks import numbers
+from ..tables.cells import NumberedRow
+from ..tables.layout import Layout
+from ..tables.options import Options
+from ..tables.sources import check_rows
+from ..tables.stamps import MINUTE
+from ..tables.table import Table
+from ..tables.text import SAMPLE_ROWS
+from ..tables.workbook import as_text
 from .recording import Recording
 
 _TIMED = (pd.DatetimeIndex, pd.TimedeltaIndex)

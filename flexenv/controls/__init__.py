@@ -1,0 +1,1 @@
+"""The ways to act and their features, as pure functions."""

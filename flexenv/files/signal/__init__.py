@@ -1,0 +1,1 @@
+"""Reading a signal from tables, arrays and pandas objects."""

@@ -1,0 +1,1 @@
+"""The best schedule in hindsight: its programme, solver, certificate and cache."""
