@@ -13,7 +13,7 @@ from .loads.fleet import Fleet
 from .scoring.rollout import rollout
 from .signals.signal import Signal
 from .simulation import tasks as _tasks
-from .simulation.problem import describe
+from .simulation.problem import NotApplicable, describe
 
 if TYPE_CHECKING:
     from .envs.parallel import parallel_env as parallel_env
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Fleet",
+    "NotApplicable",
     "Signal",
     "benchmark",
     "describe",

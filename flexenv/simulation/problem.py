@@ -18,6 +18,10 @@ MAX_REFERENCE = 10.0
 _DEFINING = ("fleet", "step_minutes", "horizon")
 
 
+class NotApplicable(ValueError):
+    """Raised while a policy is built, to say that it is not made for this task."""
+
+
 class Layout(NamedTuple):
     """Where an observation's parts lie."""
 
