@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as _gym
 
+from . import devices
 from ._moved import forward_old_paths as _forward_old_paths
 from .loads.fleet import Fleet
 from .scoring.rollout import rollout
@@ -32,6 +33,7 @@ __all__ = [
     "Signal",
     "benchmark",
     "describe",
+    "devices",
     "project",
     "read_results",
     "read_signal",

@@ -2,24 +2,26 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats, numbers, positive, whole
+from .._checks import Floats, positive, whole
+from .columns import MAX_LOADS as MAX_LOADS
+from .columns import LoadError as LoadError
+from .columns import broadcast, require
+from .devices import KINDS, WINDOWED, Devices
 
-MAX_LOADS = 5_000_000
 COLUMNS = ("power_min", "power_max", "ramp_min", "ramp_max", "energy_min", "energy_max", "weight")
 
 
-class LoadError(ValueError):
-    """One load's limits are impossible."""
+class LoadGroup(Protocol):
+    """A `Fleet`, or a group from `flexenv.devices`."""
 
-    load: int  # its index
-    fault: str  # what it has, and the rule that this breaks
+    def as_fleet(self) -> "Fleet": ...
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -33,6 +35,7 @@ class Fleet:
         weight: how much the load dislikes drawing power (the paper's ζ), above zero.
         window_minutes: the length of the energy window.
         names: one name a load, used in messages and files.
+        devices: the physical figures of the loads that are devices. `Fleet.of` fills it in.
 
     Ramp and energy limits may be infinite. Each load must have some constant power that meets all
     its limits. A fleet does not depend on the step length; `dataclasses.replace` makes variants.
@@ -47,6 +50,7 @@ class Fleet:
     weight: Floats
     window_minutes: float
     names: tuple[str, ...] | None
+    devices: Devices | None
 
     def __init__(
         self,
@@ -60,16 +64,37 @@ class Fleet:
         weight: ArrayLike = 1.0,
         window_minutes: float = 25.0,
         names: Sequence[str] | None = None,
+        devices: Devices | None = None,
     ) -> None:
         given = (power_min, power_max, ramp_min, ramp_max, energy_min, energy_max, weight)
-        if isinstance(names, str):
-            raise ValueError(f"names must be a list with one name a load, not the text {names!r}")
         self.__dict__.update(
-            _broadcast(dict(zip(COLUMNS, given, strict=True)), names),
+            broadcast(dict(zip(COLUMNS, given, strict=True)), names),
             window_minutes=positive("window_minutes", window_minutes),
             names=None if names is None else tuple(str(name) for name in names),
         )
         self._check()
+        if devices is not None:
+            self._check_devices(devices)
+        self.__dict__["devices"] = devices if devices and devices.kind.any() else None
+
+    @classmethod
+    def of(cls, *parts: LoadGroup) -> "Fleet":
+        """Join fleets and groups from `flexenv.devices`, keeping the loads in this order."""
+        if not parts or not all(hasattr(part, "as_fleet") for part in parts):
+            raise ValueError(
+                "Fleet.of takes fleets and groups from flexenv.devices, one an argument, as in "
+                "Fleet.of(Batteries(power=5, capacity=13.5), Fleet.mixed(10))"
+            )
+        fleets = [part.as_fleet() for part in parts]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(fleet, name) for fleet in fleets]) for name in COLUMNS
+        }
+        return cls(
+            **columns,
+            window_minutes=_common_window(fleets),
+            names=_joined_names(fleets),
+            devices=Devices.joined([fleet.devices or Devices(fleet.kind) for fleet in fleets]),
+        )
 
     @classmethod
     def paper(cls, n: int = 100) -> "Fleet":
@@ -125,6 +150,24 @@ class Fleet:
 
         write_fleet(self, path)
 
+    def as_fleet(self) -> "Fleet":
+        return self
+
+    def with_window(self, minutes: float) -> "Fleet":
+        """The same loads with another energy window, over which the same mean power is allowed."""
+        ratio = positive("minutes", minutes) / self.window_minutes
+        low, high = self.energy_min * ratio, self.energy_max * ratio
+        return replace(self, energy_min=low, energy_max=high, window_minutes=minutes)
+
+    @property
+    def kind(self) -> NDArray[np.int8]:
+        """What each load is, as an index into `KINDS`: (N,)."""
+        return self.devices.kind if self.devices else np.zeros(len(self), np.int8)
+
+    @property
+    def has_energy_limits(self) -> bool:
+        return not (np.isinf(self.energy_min).all() and np.isinf(self.energy_max).all())
+
     @property
     def rating(self) -> Floats:
         """Each load's largest magnitude of power: (N,), kW."""
@@ -156,6 +199,7 @@ class Fleet:
         return other is self or (
             isinstance(other, Fleet)
             and (self.window_minutes, self.names) == (other.window_minutes, other.names)
+            and self.devices == other.devices
             and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)
         )
 
@@ -168,7 +212,7 @@ class Fleet:
     def __reduce__(self) -> tuple[Any, ...]:
         """Rebuild through the constructor, so that a copy's arrays are read-only too."""
         fields = {name: getattr(self, name) for name in (*COLUMNS, "window_minutes", "names")}
-        return partial(Fleet, **fields), ()
+        return partial(Fleet, **fields, devices=self.devices), ()
 
     def _check(self) -> None:
         for name in COLUMNS:
@@ -196,32 +240,38 @@ class Fleet:
             "power_min",
         )
 
+    def _check_devices(self, devices: Devices) -> None:
+        if not isinstance(devices, Devices) or len(devices) != len(self):
+            raise ValueError("devices must describe every load; join groups with Fleet.of")
+        devices.check(self.names)
+        windowed = devices.kind == WINDOWED
+        even = (self.power_max > 0) & (self.power_min == -self.power_max)
+        rule = "a device's power must be above zero, and power_min its negative"
+        self._require(windowed | even, rule, "power_min", "power_max")
+        for name in ("ramp_min", "ramp_max", "energy_min", "energy_max"):
+            rule = f"a device has no {name}; leave it out"
+            self._require(windowed | np.isinf(getattr(self, name)), rule, name)
+
     def _require(self, holds: NDArray[np.bool_], rule: str, *shown: str) -> None:
-        if holds.all():
-            return
-        load = int(np.argmin(holds))
-        label = f"load {load}" + (f" ({self.names[load]!r})" if self.names else "")
-        values = " and ".join(f"{name} = {getattr(self, name)[load]:g}" for name in shown)
-        error = LoadError(f"{label} has {values}: {rule}")
-        error.load, error.fault = load, f"{values}: {rule}"
-        raise error
+        require(holds, rule, {name: getattr(self, name) for name in shown}, self.names)
 
 
-def _broadcast(given: dict[str, ArrayLike], names: Sequence[str] | None) -> dict[str, Floats]:
-    """Read-only copies of one common length."""
-    arrays = {name: numbers(name, value) for name, value in given.items()}
-    for name, array in arrays.items():
-        if array.ndim > 1:
-            raise ValueError(f"{name} must be one number, or one a load, not shape {array.shape}")
-    lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
-    if names is not None:
-        lengths["names"] = len(names)
-    if len(set(lengths.values())) > 1:
-        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise ValueError(f"lengths differ ({listed}); give one value a load, or a single number")
-    first = next(iter(lengths), "power_min")
-    count = whole(f"the number of loads in {first}", lengths.get(first, 1), 1, MAX_LOADS)
-    for name, array in arrays.items():
-        arrays[name] = array if array.ndim else np.full(count, array)
-        arrays[name].flags.writeable = False
-    return arrays
+def _common_window(fleets: Sequence[Fleet]) -> float:
+    windows = sorted({fleet.window_minutes for fleet in fleets if fleet.has_energy_limits})
+    if len(windows) > 1:
+        raise ValueError(
+            f"a fleet has one energy window, but these have {windows[0]:g} and {windows[1]:g} "
+            f"minutes; convert one with .with_window({windows[1]:g})"
+        )
+    return windows[0] if windows else fleets[0].window_minutes
+
+
+def _joined_names(fleets: Sequence[Fleet]) -> list[str] | None:
+    """If any load has a name, the others are called by their kind and place."""
+    if not any(fleet.names for fleet in fleets):
+        return None
+    names: list[str] = []
+    for fleet in fleets:
+        stems = ("load" if kind == WINDOWED else KINDS[kind] for kind in fleet.kind)
+        names += fleet.names or [f"{stem}_{i}" for i, stem in enumerate(stems, len(names))]
+    return names

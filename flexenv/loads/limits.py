@@ -57,7 +57,7 @@ def _fallback(fleet: Fleet) -> Floats:
 
 def window_steps(fleet: Fleet, step_minutes: float) -> int:
     """The energy window's length in steps; 1 if no load has an energy limit."""
-    if np.isinf(fleet.energy_min).all() and np.isinf(fleet.energy_max).all():
+    if not fleet.has_energy_limits:
         return 1
     steps = fleet.window_minutes / step_minutes
     if round(steps) < 1 or not math.isclose(steps, round(steps), rel_tol=1e-9):

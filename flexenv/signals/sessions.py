@@ -1,0 +1,40 @@
+"""Charging sessions: which charger, from when to when, and how much energy."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sessions:
+    """A table of sessions, no two of which overlap at one charger.
+
+    Attributes:
+        charger: (sessions,): an index into `names` or, without names, among the fleet's chargers.
+        arrival, departure: (sessions,), hours.
+        energy: (sessions,), kWh.
+        names: of the chargers, if the source named them.
+        power: (chargers,), kW: of the chargers that a log brings with it.
+        origin: the midnight, in clock time, from which a log's hours count. Without one, they
+            count from the start of every episode.
+        name: what to call the sessions in messages and reports.
+    """
+
+    charger: NDArray[np.int64]
+    arrival: Floats
+    departure: Floats
+    energy: Floats
+    names: tuple[str, ...] | None = None
+    power: Floats | None = None
+    origin: datetime | None = None
+    name: str = "sessions"
+
+    def __len__(self) -> int:
+        return len(self.energy)
+
+    def __repr__(self) -> str:
+        return f"<Sessions {self.name!r}: {len(self):,} sessions, {self.energy.sum():,.6g} kWh>"
