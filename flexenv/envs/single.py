@@ -1,5 +1,6 @@
 """The Gymnasium environment behind `gym.make`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -11,22 +12,25 @@ from .._checks import one_of
 from ..loads.fleet import Fleet
 from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.episodes import Episodes
+from ..simulation.fleets import chosen_fleet
 from ..simulation.problem import Problem
 from ..simulation.simulator import Simulator, checked_actions
 from ..simulation.tasks import TASKS, task_name
+from ..simulation.visits import as_sessions
 
 Array = NDArray[np.float32]
 
 
 class FlexEnv(gym.Env[Array, Array]):
-    """N flexible loads follow a reference s(t) within their power, ramp and energy limits.
+    """N flexible loads follow a reference s(t) within their limits.
 
     Action:
-        `Box(-1, 1, (N,))`, mapped linearly onto each load's power range. Values outside are
-        clipped. NaN, infinity or a wrong shape raises, and the state stays as it was.
+        `Box(-1, 1, (N,))`, mapped linearly onto each load's power range; for a device that is
+        ±power about its baseline. Values outside are clipped.
+        NaN, infinity or a wrong shape raises, and the state stays as it was.
 
     Observation:
-        A flat float32 `Box`, laid out as `Problem` describes; `describe(env).decode` names it.
+        A flat float32 `Box`, whose parts `describe(env).decode` names.
 
     Reward:
         -cost / capacity, where cost = (Σ weight_i d_i² + (Σ d_i - s)²) / 2 for drawn powers d.
@@ -38,21 +42,33 @@ class FlexEnv(gym.Env[Array, Array]):
     Info:
         From `reset`, `episode_index`. From `step`: `requested` and `power` ((N,), kW); `cost`;
         `reference` and `error` (kW); the number of loads `clipped`, with `ramp_breaches` and with
-        `energy_breaches`; and their summed `ramp_excess` (kW/min) and `energy_excess` (kWh).
+        `energy_breaches`; and their summed `ramp_excess` (kW/min) and `energy_excess` (kWh). With
+        devices, also `baseline` ((N,), kW) and `level` ((N,), kWh, after the step).
 
     Args:
         task: set by the id.
-        fleet: replaces the task's 100 loads.
+        fleet: replaces the task's own.
+        loads: instead, the size of the task's own fleet, 100 by default.
         signal: a `Signal`, a file, a pandas Series, or numbers at the task's step. By default, the
             built-in synthetic signal.
         reference: a single episode of any length, in kW, used unscaled instead of a signal.
-        split: the built-in signal's "train", "validation" or "test" part.
-        full_scale: the signal value that asks for 80 % of capacity on the WindFirming tasks. By
-            default 750 for the built-in signal, else the signal's 99th percentile of magnitude.
+        weather: outdoor °C, as a file, a pandas Series or one number a step. By default, synthetic.
+        sessions: cars' visits, as a file or a DataFrame with the columns `charger`, `arrival`,
+            `departure` and `energy`. A log brings its own chargers. By default, synthetic.
+        split: "train" (the default), "validation" or "test": a part of the built-in signal, or of
+            your own if you give `hold_out`.
+        hold_out: the share of your signal's episodes, from its end, for "test", and as many before
+            them for "validation".
+        exclude: the numbers of episodes never to play, nor any that shares their recorded weather
+            or sessions.
+        full_scale: the signal value that asks for the task's share of capacity, which is 80 % on
+            the WindFirming tasks. By default 750 for the built-in signal, else the signal's 99th
+            percentile of magnitude.
         qos: "enforce" clips each request to the load's safe interval; "measure" applies it as it
             is and counts the breaches.
         horizon: steps of forecast in an observation.
-        step_minutes: the step's length, which must divide the fleet's energy window.
+        step_minutes: the step's length. It must divide the energy window of a fleet that you give;
+            a task's own fleet takes the nearest window that it divides.
         episode_steps: steps in an episode, 288 by default.
         render_mode: None or "rgb_array".
     """
@@ -64,9 +80,14 @@ class FlexEnv(gym.Env[Array, Array]):
         task: str,
         *,
         fleet: Fleet | None = None,
+        loads: int | None = None,
         signal: Any = None,
         reference: ArrayLike | None = None,
-        split: str = "train",
+        weather: Any = None,
+        sessions: Any = None,
+        split: str | None = None,
+        hold_out: float | None = None,
+        exclude: Sequence[int] = (),
         full_scale: float | None = None,
         qos: str = "enforce",
         horizon: int = 5,
@@ -79,7 +100,9 @@ class FlexEnv(gym.Env[Array, Array]):
         if render_mode is not None:
             self.render_mode = one_of("render_mode", render_mode, self.metadata["render_modes"])
         rules = TASKS[self.task]
-        self.problem = Problem(rules.fleet(100) if fleet is None else fleet, step_minutes, horizon)
+        sessions = None if sessions is None else as_sessions(sessions)
+        fleet = chosen_fleet(rules, fleet, loads, sessions, step_minutes)
+        self.problem = Problem(fleet, step_minutes, horizon)
         self.episodes = Episodes(
             rules,
             self.problem,
@@ -88,6 +111,10 @@ class FlexEnv(gym.Env[Array, Array]):
             split=split,
             full_scale=full_scale,
             steps=episode_steps,
+            weather=weather,
+            sessions=sessions,
+            hold_out=hold_out,
+            exclude=exclude,
         )
         self._simulator = self.batch(1)
         self.observation_space, self.action_space = self.problem.spaces()
@@ -112,6 +139,8 @@ class FlexEnv(gym.Env[Array, Array]):
         values = outcome.measures[0].tolist() + outcome.counts[0].tolist()
         info: dict[str, Any] = dict(zip(MEASURES + COUNTS, values, strict=True))
         info["requested"], info["power"] = outcome.requested[0], outcome.power[0]
+        if outcome.stores is not None:
+            info["baseline"], info["level"] = outcome.stores[0, 0], outcome.stores[1, 0]
         reward = -info["cost"] / self.problem.fleet.capacity
         return outcome.observation[0], reward, False, self._steps_left == 0, info
 

@@ -93,6 +93,8 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
         info: Info = dict(zip(MEASURES, outcome.measures.T.copy(), strict=True))
         info.update(zip(COUNTS, outcome.counts.T.copy(), strict=True))
         info.update(requested=outcome.requested, power=outcome.power)
+        if outcome.stores is not None:
+            info.update(baseline=outcome.stores[0], level=outcome.stores[1])
         reward = -info["cost"] / self.problem.fleet.capacity
         truncated = (simulator.clock == simulator.steps) & ~ended
         if restarting:

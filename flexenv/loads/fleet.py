@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, Protocol
 
 import numpy as np
@@ -159,6 +160,18 @@ class Fleet:
         low, high = self.energy_min * ratio, self.energy_max * ratio
         return replace(self, energy_min=low, energy_max=high, window_minutes=minutes)
 
+    def without(self, kind: int) -> "Fleet | None":
+        """The loads of every other kind, if there are any."""
+        if not (kept := self.kind != kind).any():
+            return None
+        figures = self.devices.figures() if self.devices else {}
+        return replace(
+            self,
+            **{name: getattr(self, name)[kept] for name in COLUMNS},
+            names=self.names and tuple(compress(self.names, kept)),
+            devices=Devices(self.kind[kept], **{k: column[kept] for k, column in figures.items()}),
+        )
+
     @property
     def kind(self) -> NDArray[np.int8]:
         """What each load is, as an index into `KINDS`: (N,)."""
@@ -254,6 +267,17 @@ class Fleet:
 
     def _require(self, holds: NDArray[np.bool_], rule: str, *shown: str) -> None:
         require(holds, rule, {name: getattr(self, name) for name in shown}, self.names)
+
+
+def as_fleet(loads: Any) -> Fleet:
+    """A `Fleet` from itself or from a group of devices."""
+    if not hasattr(loads, "as_fleet") or isinstance(loads, type):
+        raise ValueError(
+            "fleet must be a Fleet, as from Fleet.mixed(n), Fleet.of(Batteries(…)) or "
+            f"Fleet.read(path), not {loads!r}"
+        )
+    fleet: Fleet = loads.as_fleet()
+    return fleet
 
 
 def _common_window(fleets: Sequence[Fleet]) -> float:

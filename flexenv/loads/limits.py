@@ -59,10 +59,17 @@ def window_steps(fleet: Fleet, step_minutes: float) -> int:
     """The energy window's length in steps; 1 if no load has an energy limit."""
     if not fleet.has_energy_limits:
         return 1
-    steps = fleet.window_minutes / step_minutes
-    if round(steps) < 1 or not math.isclose(steps, round(steps), rel_tol=1e-9):
+    fitting = fitting_window(fleet, step_minutes)
+    if not math.isclose(fitting, fleet.window_minutes, rel_tol=1e-9):
         raise ValueError(
             f"step_minutes={step_minutes:g} does not divide the fleet's window_minutes="
-            f"{fleet.window_minutes:g}; change one so that the window is a whole number of steps"
+            f"{fleet.window_minutes:g}; use fleet.with_window({fitting:.12g}), which allows the "
+            f"same mean power or, in a fleet's file, set window_minutes to {fitting:.12g} and "
+            f"multiply the energy limits by {fitting / fleet.window_minutes:.6g}"
         )
-    return round(steps)
+    return round(fitting / step_minutes)
+
+
+def fitting_window(fleet: Fleet, step_minutes: float) -> float:
+    """The whole number of steps that is nearest to the fleet's window, in minutes."""
+    return max(math.floor(fleet.window_minutes / step_minutes + 0.5), 1) * step_minutes

@@ -1,7 +1,8 @@
 """One evaluator for classical and learned policies."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -9,6 +10,9 @@ import numpy as np
 
 from .._checks import Floats
 from ..simulation.dynamics import COUNTS, MEASURES
+from ..simulation.episodes import Scenario
+from ..simulation.problem import Problem
+from ..simulation.readings import Readings, readings
 
 
 class Predictor(Protocol):
@@ -38,6 +42,15 @@ class Episode:
     ramp_excess: float  # kW/min, summed over the breaches
     energy_excess: float  # kWh, summed over the breaches
     decision_seconds: float  # the median time of one `predict`, so compilation does not count
+    baseline: Floats  # (T, N), kW: what each device would have drawn anyway; 0 for other loads
+    level: Floats  # (T, N), kWh: how far each is ahead of its baseline after the step
+    problem: Problem = field(repr=False)
+    scenario: Scenario = field(repr=False)  # what happened, whatever the policy did
+
+    @cached_property
+    def readings(self) -> Readings:
+        """Temperatures, states of charge and delivered energy, with their limits."""
+        return readings(self.problem, self.scenario, self.level)
 
     @property
     def tracking_error(self) -> float:
@@ -76,6 +89,10 @@ def rollout(
         ended = terminated or truncated
     arrays = ("reference", "requested", "power")
     fields: dict[str, Any] = {key: np.array([info[key] for info in steps]) for key in arrays}
+    idle = np.zeros(fields["power"].shape[1])
+    for key in ("baseline", "level"):
+        fields[key] = np.array([info.get(key, idle) for info in steps])
+    fields |= {key: env.get_wrapper_attr(key) for key in ("problem", "scenario")}
     for key in {*MEASURES, *COUNTS} - {"reference", "error"}:
         fields[key] = sum(info[key] for info in steps)
     return Episode(

@@ -35,9 +35,9 @@ def _split(split: str) -> Signal:
 def _generate(random: np.random.RandomState, hours: int) -> Floats:
     steps = hours * _HOUR
     # Calm and windy spells last a day or two, and gusty ones some hours.
-    weather = _correlated(random, steps, 1970 / _STEP_MINUTES)
+    weather = correlated(random, steps, 1970 / _STEP_MINUTES)
     activity = 0.074 + 1 / (1 + np.exp(-5.5 * (weather + 0.305)))
-    volatility = activity * np.exp(0.19 * _correlated(random, steps, 440 / _STEP_MINUTES))
+    volatility = activity * np.exp(0.19 * correlated(random, steps, 440 / _STEP_MINUTES))
     wind = _wind(random, volatility)
     error = wind - _schedule(random, wind, activity)
     surplus = 0.074 * np.abs(error)  # surpluses run a little larger than shortfalls
@@ -49,7 +49,7 @@ def _wind(random: np.random.RandomState, volatility: Floats) -> Floats:
     """Wind about its expected level: trends of about an hour, and heavy-tailed gusts on top."""
     shocks, sizes, flicker = random.standard_normal((3, len(volatility)))
     gusts = 22.4 * _filtered(shocks * np.exp(0.5 * sizes.clip(-4, 4)), 0.36)
-    trend = 20.7 * _correlated(random, len(volatility), 56 / _STEP_MINUTES)
+    trend = 20.7 * correlated(random, len(volatility), 56 / _STEP_MINUTES)
     wind: Floats = _filtered((gusts + trend) * volatility, 0.988) + 4.5 * flicker * volatility
     return wind
 
@@ -60,7 +60,7 @@ def _schedule(random: np.random.RandomState, wind: Floats, activity: Floats) -> 
     fixed = np.maximum(hours * _HOUR - 7, 0)
     noise = random.standard_normal(len(hours) + 1)
     noise -= noise.mean()
-    miss = 60 * (noise[1:] + 0.44 * noise[:-1]) + 66 * _correlated(random, len(hours), 420 / 60)
+    miss = 60 * (noise[1:] + 0.44 * noise[:-1]) + 66 * correlated(random, len(hours), 420 / 60)
     levels = np.repeat(0.87 * wind[fixed] + activity[fixed] * (miss - 23), 2)
     corners = (hours[:, None] * _HOUR + [-2, 2]).ravel()
     return np.interp(np.arange(len(wind)), corners, np.r_[levels[0], levels[:-1]])
@@ -74,7 +74,7 @@ def _jumps(random: np.random.RandomState, steps: int) -> Floats:
     return _filtered(jumps, 0.85)
 
 
-def _correlated(random: np.random.RandomState, count: int, samples: float) -> Floats:
+def correlated(random: np.random.RandomState, count: int, samples: float) -> Floats:
     """Noise whose correlation falls by a factor e in `samples`.
 
     It is standardised, so that every split has about the same share of calm and windy days.

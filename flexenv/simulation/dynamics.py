@@ -1,4 +1,4 @@
-"""The kernels of one step, for a batch of B fleets of N loads."""
+"""The kernels of one step, for a batch of B fleets of N loads, the last W of them windowed."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,29 +23,32 @@ COUNTS = ("clipped", "ramp_breaches", "energy_breaches")
 
 @kernel(reorder_sums=True)
 def advance(
-    limits: Floats,  # (ROWS, N)
+    limits: Floats,  # (ROWS, W)
     window: int,
     step_minutes: float,
     reference: Floats,  # (B, T), kW
-    guard: Floats,  # (B, 2, N), kW: what each request is clipped to
+    guard: Floats,  # (B, 2, W), kW: what each request is clipped to
     clock: NDArray[np.int64],  # (B,), moved on
-    history: Floats,  # (B, depth, N), kW, moved on
+    history: Floats,  # (B, depth, W), kW, moved on
     totals: Floats,  # (B, T), kW, gains this step's total
     requested: Floats,  # (B, N): actions on entry, kW on return
     power: Floats,  # (B, N), kW, written
+    stores: Floats,  # (B, 5): the sums that `draw_stores` wrote, or zeros
     measures: Floats,  # (B, MEASURES), written
     counts: NDArray[np.int64],  # (B, COUNTS), written
 ) -> None:
-    """Draw power, then judge what was drawn against the limits themselves."""
+    """Draw power, judge what was drawn against the limits themselves, and settle the step."""
     loads = limits.shape[1]
+    first = power.shape[1] - loads
     summed = np.empty(loads)
     for b in range(len(clock)):
+        wanted, granted = requested[b, first:], power[b, first:]
         for i in range(loads):
             low, high = limits[POWER_MIN, i], limits[POWER_MAX, i]
-            unit = min(max(requested[b, i], -1.0), 1.0)
-            requested[b, i] = min(max((low + high + unit * (high - low)) / 2, low), high)
+            unit = min(max(wanted[i], -1.0), 1.0)
+            wanted[i] = min(max((low + high + unit * (high - low)) / 2, low), high)
         for i in range(loads):
-            power[b, i] = summed[i] = min(max(requested[b, i], guard[b, 0, i]), guard[b, 1, i])
+            granted[i] = summed[i] = min(max(wanted[i], guard[b, 0, i]), guard[b, 1, i])
         for age in range(window - 1):
             for i in range(loads):
                 summed[i] += history[b, age, i]
@@ -54,10 +57,10 @@ def advance(
         clipped = ramp_breaches = energy_breaches = 0
         share = 1 / window
         for i in range(loads):
-            drawn, tolerance = power[b, i], limits[TOLERANCE, i]
+            drawn, tolerance = granted[i], limits[TOLERANCE, i]
             total += drawn
             effort += limits[WEIGHT, i] * drawn * drawn
-            clipped += abs(drawn - requested[b, i]) > tolerance
+            clipped += abs(drawn - wanted[i]) > tolerance
             change, mean = drawn - history[b, 0, i], summed[i] * share
             over = max(change - limits[RISE, i], -change - limits[FALL, i])
             ramp_breaches += over > tolerance
@@ -71,22 +74,24 @@ def advance(
             for i in range(loads):
                 older[i] = newer[i]
         for i in range(loads):
-            history[b, 0, i] = power[b, i]
+            history[b, 0, i] = granted[i]
 
         step = min(clock[b], reference.shape[1] - 1)  # a finished episode idles until its restart
+        total, effort = total + stores[b, 0], effort + stores[b, 1]
         error = total - reference[b, step]
         totals[b, step] = total
         clock[b] = step + 1
         measures[b, 0] = (effort + error * error) / 2
         measures[b, 1], measures[b, 2] = reference[b, step], error
         measures[b, 3] = ramp_excess / step_minutes
-        measures[b, 4] = mean_excess * window * step_minutes / 60
-        counts[b, 0], counts[b, 1], counts[b, 2] = clipped, ramp_breaches, energy_breaches
+        measures[b, 4] = mean_excess * window * step_minutes / 60 + stores[b, 2]
+        counts[b, 0], counts[b, 1] = clipped + int(stores[b, 3]), ramp_breaches
+        counts[b, 2] = energy_breaches + int(stores[b, 4])
 
 
 @kernel()
 def encode(
-    limits: Floats,  # (ROWS, N)
+    limits: Floats,  # (ROWS, W)
     capacity: float,
     rest_total: float,
     step_minutes: float,
@@ -95,11 +100,11 @@ def encode(
     reference: Floats,  # (B, T), kW
     start_minute: Floats,  # (B,)
     clock: NDArray[np.int64],  # (B,)
-    history: Floats,  # (B, depth, N), kW
-    interval: Floats,  # (B, 2, N), kW
+    history: Floats,  # (B, depth, W), kW
+    interval: Floats,  # (B, 2, W), kW
     observation: NDArray[np.float32],  # (B, size), written
 ) -> None:
-    """Write observations in the layout that `Problem` describes."""
+    """Write what comes before the stores' part of each observation."""
     loads, depth = limits.shape[1], history.shape[1]
     horizon, last = len(persistence), reference.shape[1] - 1
     for b in range(len(clock)):

@@ -1,23 +1,28 @@
-"""Turning a task and a signal into episodes. Nothing here depends on actions."""
+"""Which episodes a task may play, and what happens in each. Nothing here depends on actions."""
 
-import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats, one_of, positive, series, whole
-from ..signals import synthetic
-from ..signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, on_step
+from .._checks import Floats, one_of, positive, whole
+from ..signals.synthetic import SPLITS
+from .calendar import DAY
 from .opt_out import draw_absences
-from .problem import MAX_REFERENCE, Problem
+from .problem import Problem
+from .references import EPISODE_STEPS as EPISODE_STEPS
+from .references import MAX_EPISODE_STEPS as MAX_EPISODE_STEPS
+from .references import References, note_left_out
+from .references import as_signal as as_signal
+from .surroundings import Surroundings
 from .tasks import Task
 
-EPISODE_STEPS = 288
-MAX_EPISODE_STEPS = 20_000_000
-_FULL_SCALE_SHARE = 0.8  # of the fleet's capacity, asked for when the signal is at full scale
+
+class NoEpisodes(ValueError):
+    """`exclude` leaves nothing to play."""
 
 
 @dataclass(frozen=True)
@@ -27,20 +32,22 @@ class Scenario:
     index: int
     reference: Floats  # (T,), kW
     start_minute: float  # within the hour
-    absences: (
-        NDArray[np.int64] | None
-    )  # (2, N): the step each load opts out, and the step it's back
+    absences: NDArray[np.int64] | None  # (2, N): the steps at which each load opts out and is back
+    minute_of_day: float = 0.0  # at the start
+    weather: Floats | None = None  # (T,), °C, if any device feels it
+    events: Floats | None = None  # (events + 1, 4), in a fleet with stores; see `events.on_steps`
 
 
 class Episodes:
-    """A signal cut into consecutive blocks, numbered from zero through its stretches.
+    """A task's numbered episodes. The arguments are the environment's.
 
     Attributes:
         steps: the length of an episode.
-        count: how many blocks there are.
-        usable: the numbers of the blocks that touch no unfilled gap.
-        full_scale: the signal value that asks for 80 % of capacity; None if the task has no use
-            for one.
+        count: how many the signal has.
+        usable: the numbers of those that may be played.
+        full_scale: the signal value that asks for the task's share of capacity; None if the task
+            has no use for one.
+        sources: the names of the devices' inputs, by "weather", "hot_water" and "sessions".
     """
 
     def __init__(
@@ -48,39 +55,48 @@ class Episodes:
         task: Task,
         problem: Problem,
         *,
-        signal: Any,
-        reference: ArrayLike | None,
-        split: str,
-        full_scale: float | None,
-        steps: int | None,
+        signal: Any = None,
+        reference: ArrayLike | None = None,
+        split: str | None = None,
+        full_scale: float | None = None,
+        steps: int | None = None,
+        weather: Any = None,
+        sessions: Any = None,
+        hold_out: float | None = None,
+        exclude: Sequence[int] = (),
     ) -> None:
+        if task.opt_out and problem.stores:
+            raise ValueError(
+                "devices cannot opt out, as a car must still be charged; use WindFirmingCausal-v0 "
+                "or Homes-v0, which are the same without opt-outs"
+            )
         self._task, self._problem = task, problem
-        one_of("split", split, synthetic.SPLITS)
-        if full_scale is not None:
-            full_scale = positive("full_scale", full_scale)
-        if steps is not None:
-            steps = whole("episode_steps", steps, 1, MAX_EPISODE_STEPS)
-        self.steps = steps or EPISODE_STEPS
-        self.full_scale: float | None = None
-        self._fixed = reference is not None or task.reference == "steps"
-        if self._fixed:
-            kilowatts = self._fixed_reference(reference, signal, steps)
-            self.steps = len(kilowatts)
-            self._cut([(Stretch(0), kilowatts)], "reference")
-            self._check_size(1.0, "reference", "give it in kW")
-            return
-        step = problem.step_minutes
-        source = synthetic.synthetic_signal(split) if signal is None else as_signal(signal, step)
-        self._cut(on_step(source, step), source.name)
-        if task.reference == "scaled":
-            default = synthetic.FULL_SCALE if signal is None else None
-            self.full_scale = full_scale or default or _typical_peak(source)
-            remedy = f"give full_scale (now {self.full_scale:g}) in the signal's units"
-            self._check_size(self._gain(), f"{source.name}, once scaled,", remedy)
+        part = one_of("split", "train" if split is None else split, SPLITS)
+        self._references = cut = References(
+            task, problem, signal, reference, part, full_scale, steps
+        )
+        self.steps, self.count, self.full_scale = cut.steps, len(cut.whole), cut.full_scale
+        stream = part if signal is None else "own"
+        self._around = Surroundings(problem, cut.clock, self.steps, stream, weather, sessions)
+        self.sources = self._around.sources
+        self.usable = np.arange(self.count)
+        self._barred: list[tuple[NDArray[np.bool_], str]] = []
+        self._bar(~cut.whole, "touches a gap in the signal")
+        self._keep_to_records()
+        if hold_out is not None:
+            self._hold_out(hold_out, part, signal is not None)
+        elif signal is not None and split is not None:
+            warnings.warn(
+                f"split={split!r} has no effect on your own signal, all of whose days are played; "
+                "add hold_out=0.2 to keep a fifth of them each for validation and test",
+                stacklevel=2,
+            )
+        if len(exclude):
+            self._exclude(exclude)
 
     def draw(self, generator: np.random.Generator, options: dict[str, Any] | None) -> Scenario:
         """The episode that `options` names, or else a random usable one."""
-        index = self.chosen(options)
+        index, cut = self.chosen(options), self._references
         if index is None:
             index = int(self.usable[generator.integers(len(self.usable))])
         absences = None
@@ -88,7 +104,11 @@ class Episodes:
             loads, step = len(self._problem.fleet), self._problem.step_minutes
             events = np.random.default_rng([index, int(generator.integers(2**63))])
             absences = draw_absences(events, loads, self.steps, step)
-        return Scenario(index, self.reference(index), self._minutes[index], absences)
+        start = index, cut.of(index), cut.minutes[index], absences, cut.clock.minutes[index] % DAY
+        if not self._problem.stores:
+            return Scenario(*start)
+        entropy = int(generator.bit_generator.random_raw())
+        return Scenario(*start, self._around.weather(index), self._around.events(index, entropy))
 
     def chosen(self, options: dict[str, Any] | None) -> int | None:
         """Check `reset`'s options, and return the episode they name."""
@@ -97,99 +117,53 @@ class Episodes:
         if not options or options["episode"] is None:
             return None
         index = whole("episode", options["episode"], 0, self.count - 1)
-        if np.isnan(self._peaks[index]):
-            nearest = self.usable[np.abs(self.usable - index).argmin()]
-            raise ValueError(
-                f"episode {index} touches a gap in the signal; the nearest usable one is {nearest}"
-            )
+        for barred, reason in self._barred:
+            if barred[index]:
+                nearest = self.usable[np.abs(self.usable - index).argmin()]
+                raise ValueError(f"episode {index} {reason}; the nearest usable one is {nearest}")
         return index
-
-    def _fixed_reference(self, reference: Any, signal: Any, steps: int | None) -> Floats:
-        if signal is not None:
-            owner = "this task has its own" if reference is None else "so does reference"
-            raise ValueError(f"signal sets the reference, but {owner}; leave signal out")
-        if reference is None:
-            sixth = np.arange(self.steps) * 6 // self.steps
-            return np.where(sixth == 1, 1.2, 0.5) * self._problem.fleet.capacity
-        kilowatts = series("reference", reference)
-        if steps not in (None, len(kilowatts)):
-            raise ValueError(
-                f"reference has {len(kilowatts)} steps but episode_steps is {steps}; "
-                "leave episode_steps out"
-            )
-        return kilowatts
-
-    def _cut(self, parts: list[tuple[Stretch, Floats]], name: str) -> None:
-        step = self._problem.step_minutes
-        blocks = [v[: len(v) - len(v) % self.steps].reshape(-1, self.steps) for _, v in parts]
-        self._blocks = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-        self._minutes = np.concatenate(
-            [
-                (stretch.minute_of_hour + np.arange(len(block)) * self.steps * step) % 60
-                for (stretch, _), block in zip(parts, blocks, strict=True)
-            ]
-        )
-        self.count = len(self._blocks)
-        if not self.count:
-            raise ValueError(
-                f"the signal is shorter than an episode: {name} has at most "
-                f"{max(len(values) for _, values in parts)} consecutive steps of {step:g} min, and "
-                f"an episode has {self.steps}; give a longer signal or a smaller episode_steps"
-            )
-        self._peaks = np.maximum(self._blocks.max(axis=1), -self._blocks.min(axis=1))
-        self.usable = np.flatnonzero(~np.isnan(self._peaks))
-        gap = f"a gap that cannot be filled (over {MAX_FILLED_MINUTES:g} minutes, or at an end)"
-        if not len(self.usable):
-            raise ValueError(
-                f"every episode of {name} touches {gap}; mend the signal's missing (NaN) values "
-                "or give a smaller episode_steps"
-            )
-        if len(left_out := np.flatnonzero(np.isnan(self._peaks))):
-            listed = ", ".join(map(str, left_out[:10])) + (", …" if len(left_out) > 10 else "")
-            warnings.warn(
-                f"{name}: left out {len(left_out)} of {self.count} episodes ({listed}) "
-                f"for touching {gap}",
-                stacklevel=2,
-            )
-
-    def _gain(self) -> float:
-        if self.full_scale is None:
-            return 1.0
-        return _FULL_SCALE_SHARE * self._problem.fleet.capacity / self.full_scale
-
-    def _check_size(self, gain: float, name: str, remedy: str) -> None:
-        peak, capacity = np.nanmax(self._peaks) * gain, self._problem.fleet.capacity
-        if peak > MAX_REFERENCE * capacity:
-            raise ValueError(
-                f"{name} reaches {peak:,.6g} kW, over {MAX_REFERENCE:g} times the fleet's capacity "
-                f"of {capacity:,.6g} kW, which looks like a unit mistake; {remedy}"
-            )
 
     def reference(self, index: int) -> Floats:
         """One episode's reference: (T,), kW."""
-        block: Floats = self._blocks[index]
-        if self._fixed or self._task.reference == "scaled":
-            return block * self._gain()
-        fleet, span = self._problem.fleet, np.ptp(block)
-        share = (block - block.min()) / span if span else np.full_like(block, 0.5)
-        low, high = float(fleet.power_min.sum()), float(fleet.power_max.sum())
-        return low + share * (high - low)
+        return self._references.of(index)
 
+    def _bar(self, barred: NDArray[np.bool_], reason: str) -> None:
+        self._barred.append((barred, reason))
+        self.usable = self.usable[~barred[self.usable]]
 
-def as_signal(signal: Any, step_minutes: float) -> Signal:
-    """A `Signal` from itself, files, a pandas Series, or numbers that are `step_minutes` apart."""
-    if isinstance(signal, Signal):
-        return signal
-    first = signal[0] if isinstance(signal, list | tuple) and signal else signal
-    if isinstance(first, str | os.PathLike) or hasattr(signal, "iloc"):
-        from ..files.signal.read import read_signal
+    def _keep_to_records(self) -> None:
+        for record in self._around.records:
+            absent = np.isnan(record.starts)
+            left_out = self.usable[absent[self.usable]]
+            self._bar(absent, f"is not covered by {record.name}")
+            if not len(self.usable):
+                hours = self.steps * self._problem.step_minutes / 60
+                raise ValueError(
+                    f"{record.name} covers no episode: that takes {hours:g} unbroken hours from an "
+                    "episode's time of day; give a longer record or a smaller episode_steps"
+                )
+            if len(left_out):
+                note_left_out(record.name, left_out, self.count, "having no record of their dates")
 
-        return read_signal(signal)
-    return Signal(signal, step_minutes)
+    def _hold_out(self, share: float, split: str, own_signal: bool) -> None:
+        if not own_signal:
+            raise ValueError("hold_out splits your own signal; give signal, or leave hold_out out")
+        if positive("hold_out", share) >= 0.5:
+            raise ValueError("hold_out is the share of each of two splits; give less than 0.5")
+        held = max(round(share * len(self.usable)), 1)
+        if len(self.usable) <= 2 * held:
+            raise ValueError(
+                f"hold_out={share:g} leaves none of {len(self.usable)} episode(s) for training; "
+                "give a longer signal, a smaller hold_out or a smaller episode_steps"
+            )
+        parts = dict(zip(SPLITS, np.split(self.usable, [-2 * held, -held]), strict=True))
+        self._bar(~np.isin(np.arange(self.count), parts[split]), f"is not in the {split} split")
 
-
-def _typical_peak(signal: Signal) -> float:
-    peak = float(np.nanpercentile(np.abs(signal.values), 99))
-    if peak == 0:
-        raise ValueError(f"{signal.name} is zero nearly everywhere, so give full_scale yourself")
-    return peak
+    def _exclude(self, episodes: Sequence[int]) -> None:
+        named = np.array([whole("exclude", each, 0, self.count - 1) for each in episodes])
+        barred = self._around.overlapping(named)
+        barred[named] = True
+        self._references.forget(barred)
+        self._bar(barred, "is excluded")
+        if not len(self.usable):
+            raise NoEpisodes("exclude leaves no episode to play; exclude fewer")

@@ -1,15 +1,17 @@
 """A task's fixed description, which is all that a policy may know besides its observations."""
 
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, fits_in_memory, positive, whole
-from ..loads.fleet import Fleet
+from ..loads.fleet import Fleet, as_fleet
 from ..loads.limits import POWER_MAX, POWER_MIN, TO_UNIT, limits_table, window_steps
+from ..loads.stores import Stores
+from .observation import Layout
+from .observation import Observation as Observation
 
 MAX_HORIZON = 1_000
 MAX_REFERENCE = 10.0
@@ -22,43 +24,35 @@ class NotApplicable(ValueError):
     """Raised while a policy is built, to say that it is not made for this task."""
 
 
-class Layout(NamedTuple):
-    """Where an observation's parts lie."""
-
-    head: int  # values before the loads' rows
-    depth: int  # rows of recent power
-    size: int
-
-
 class Problem:
     """The fleet, step and horizon, with conversions between kW and the normalised spaces.
 
-    An observation is, in order: the forecast (horizon values) and the previous reference, over
-    the fleet's capacity; the sine and cosine of the time within the hour; then rows of N values in
-    action units: the recent powers, newest first, and the safe interval's low and high ends.
-
-    Users need `fleet`, `step_minutes`, `horizon`, `window_steps` and the conversions. The rest is
-    shared within the package:
+    Users need `fleet`, `step_minutes`, `horizon`, `window_steps`, `stores` and the conversions.
+    The rest is shared within the package:
 
     Attributes:
+        stores: the loads that are stores, and the constants of their levels' equation.
+        windowed: (W,): the places of the others in the fleet.
         limits: (ROWS, N), the table that kernels read.
         middle, half_range: (N,), kW: of each load's power range.
         layout: of an observation.
     """
 
     def __init__(self, fleet: Fleet, step_minutes: float = 5.0, horizon: int = 5) -> None:
-        if not isinstance(fleet, Fleet):
-            raise ValueError(
-                f"fleet must be a Fleet, as from Fleet.mixed(n) or Fleet.read(path), not {fleet!r}"
-            )
+        fleet = as_fleet(fleet)
         if fleet.capacity == 0:
             raise ValueError("fleet can draw no power: give some load a power_max above zero")
         self.fleet = fleet
         self.step_minutes = positive("step_minutes", step_minutes)
         self.horizon = whole("horizon", horizon, 0, MAX_HORIZON)
         self.window_steps = window_steps(fleet, self.step_minutes)
-        head, depth = self.horizon + 3, max(self.window_steps - 1, 1)
-        self.layout = Layout(head, depth, head + (depth + 2) * len(fleet))
+        self.stores, self.windowed = (
+            Stores(fleet, self.step_minutes),
+            np.flatnonzero(fleet.kind == 0),
+        )
+        self.layout = Layout.of(
+            self.horizon, self.window_steps, len(self.windowed), len(self.stores)
+        )
         fits_in_memory(
             "an observation", self.layout.size, "use fewer loads or a longer step_minutes"
         )
@@ -73,7 +67,7 @@ class Problem:
         """Derive the rest afresh, so that a pickle outlives changes to it."""
         vars(self).update(vars(Problem(*(state[name] for name in _DEFINING))))
 
-    def decode(self, observation: ArrayLike) -> "Observation":
+    def decode(self, observation: ArrayLike) -> Observation:
         """Name the parts of an observation, or of a batch of them, in physical units."""
         flat = np.asarray(observation)
         if flat.shape[-1:] != (self.layout.size,):
@@ -101,58 +95,6 @@ class Problem:
         bound = np.ones(self.layout.size, np.float32)
         bound[: self.horizon + 1] = MAX_REFERENCE
         return Box(-bound, bound), Box(-1.0, 1.0, (len(self.fleet),), np.float32)
-
-
-class Observation:
-    """An observation's content in physical units. Parts are converted when first read."""
-
-    def __init__(self, problem: Problem, flat: NDArray[Any]) -> None:
-        self._problem = problem
-        self.flat = flat
-        self._rows = flat[..., problem.layout.head :].reshape(
-            *flat.shape[:-1], problem.layout.depth + 2, len(problem.fleet)
-        )
-
-    @cached_property
-    def forecast(self) -> Floats:
-        """s(t) … s(t + horizon - 1): (..., horizon), kW."""
-        return self._kilowatts(self.flat[..., : self._problem.horizon])
-
-    @cached_property
-    def previous_reference(self) -> Floats:
-        """s(t - 1): (...), kW."""
-        return self._kilowatts(self.flat[..., self._problem.horizon])
-
-    @cached_property
-    def minute_of_hour(self) -> Floats:
-        """When step t starts: (...), minutes in [0, 60)."""
-        head = self._problem.layout.head
-        angle = np.arctan2(self.flat[..., head - 2], self.flat[..., head - 1], dtype=np.float64)
-        minute: Floats = np.round(angle * 30 / np.pi, 4) % 60
-        return minute
-
-    @cached_property
-    def previous_power(self) -> Floats:
-        """What each load really drew at t - 1: (..., N), kW."""
-        return self._problem.to_power(self._rows[..., 0, :])
-
-    @cached_property
-    def history(self) -> Floats:
-        """What each load really drew, newest first: (..., max(window_steps - 1, 1), N), kW."""
-        return self._problem.to_power(self._rows[..., :-2, :])
-
-    @cached_property
-    def safe_min(self) -> Floats:
-        """Each load's lowest safe power at t: (..., N), kW."""
-        return self._problem.to_power(self._rows[..., -2, :])
-
-    @cached_property
-    def safe_max(self) -> Floats:
-        """Each load's highest safe power at t: (..., N), kW."""
-        return self._problem.to_power(self._rows[..., -1, :])
-
-    def _kilowatts(self, share: NDArray[Any]) -> Floats:
-        return np.asarray(share, np.float64) * self._problem.fleet.capacity
 
 
 def describe(env: Any) -> Problem:

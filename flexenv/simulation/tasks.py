@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .._checks import one_of
+from ..loads import standard
 from ..loads.fleet import Fleet
 
 NAMESPACE = "flexenv"
@@ -18,6 +19,7 @@ class Task:
     reference: Literal["steps", "stretched", "scaled"]
     causal: bool = False
     opt_out: bool = False
+    share: float = 0.8  # of the fleet's capacity, asked for when a scaled signal is at full scale
 
 
 def _power_limits_only(n: int) -> Fleet:
@@ -31,7 +33,15 @@ TASKS = {
     "WindFirming-v0": Task(Fleet.mixed, "scaled"),
     "WindFirmingCausal-v0": Task(Fleet.mixed, "scaled", causal=True),
     "WindFirmingOptOut-v0": Task(Fleet.mixed, "scaled", causal=True, opt_out=True),
+    "Batteries-v0": Task(standard.batteries, "scaled", causal=True, share=0.4),
+    "Thermal-v0": Task(standard.thermal, "scaled", causal=True, share=0.15),
+    "Charging-v0": Task(standard.chargers, "scaled", causal=True, share=0.1),
+    "Homes-v0": Task(standard.homes, "scaled", causal=True, share=0.2),
 }
+
+_PAPER = ("Balancing-v0", "WindFirming-v0", "WindFirmingCausal-v0", "WindFirmingOptOut-v0")
+_DEVICES = ("Batteries-v0", "Thermal-v0", "Charging-v0", "Homes-v0")
+SUITES = {"paper": _PAPER, "devices": _DEVICES, "all": _PAPER + _DEVICES}
 
 
 def task_name(name: str) -> str:

@@ -1,0 +1,52 @@
+"""The fleet that an environment's options ask for."""
+
+import math
+import warnings
+
+from .._checks import positive, whole
+from ..loads.devices import CHARGER
+from ..loads.fleet import Fleet, as_fleet
+from ..loads.limits import fitting_window
+from ..signals.sessions import Sessions
+from .tasks import Task
+from .visits import own_chargers
+
+LOADS = 100
+
+
+def chosen_fleet(
+    task: Task, fleet: Fleet | None, loads: int | None, sessions: Sessions | None, step: float
+) -> Fleet:
+    """The user's fleet or the task's own, with the chargers that a log brings.
+
+    Those replace the task's chargers, and join a user's fleet that has none.
+    """
+    brought = None if sessions is None else own_chargers(sessions)
+    if fleet is not None:
+        if loads is not None:
+            raise ValueError("loads resizes the task's own fleet; give either loads or fleet")
+        fleet = as_fleet(fleet)
+        return Fleet.of(fleet, brought) if brought and CHARGER not in fleet.kind else fleet
+    own = task.fleet(LOADS if loads is None else whole("loads", loads, 1))
+    own = _on_whole_steps(own, positive("step_minutes", step))
+    if not brought or CHARGER not in own.kind:
+        return own
+    if others := own.without(CHARGER):
+        return Fleet.of(others, brought)
+    if loads is not None:
+        raise ValueError(
+            "a log brings its own chargers, and there is no other load; leave loads out"
+        )
+    return Fleet.of(brought)
+
+
+def _on_whole_steps(fleet: Fleet, step: float) -> Fleet:
+    window = fitting_window(fleet, step)
+    if not fleet.has_energy_limits or math.isclose(window, fleet.window_minutes, rel_tol=1e-9):
+        return fleet
+    warnings.warn(
+        f"steps of {step:g} min do not divide the fleet's energy window of "
+        f"{fleet.window_minutes:g} min, so it is {window:g} min here, with the same mean power",
+        stacklevel=3,
+    )
+    return fleet.with_window(window)

@@ -1,0 +1,110 @@
+"""The outdoor temperature of every episode: a user's, or synthetic."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats, fits_in_memory, series
+from ..signals.signal import Signal, on_step
+from ..signals.weather import synthetic_weather
+from .calendar import DAY, Clock, pair
+
+_COLDEST, _HOTTEST = -90.0, 60.0  # °C; beyond the records
+
+
+class Outdoors:
+    """One series of temperatures, and the step of it at which each episode starts.
+
+    Attributes:
+        name: what to call it.
+        starts: (episodes,), minutes into the series; NaN for an episode that it does not cover.
+        recorded: whether episodes take their own days of a user's record.
+    """
+
+    def __init__(
+        self,
+        weather: Any,
+        episodes: Clock,
+        steps: int,
+        step_minutes: float,
+        stream: str,
+        cold: bool,
+    ) -> None:
+        self._steps, self._step = steps, step_minutes
+        self.recorded = weather is not None
+        if weather is None:
+            source = synthetic_weather(stream, "winter" if cold else "summer")
+            ((_, self._values),) = on_step(source, step_minutes)
+            self.name, self.starts = source.name, episodes.minutes
+            return
+        weather = as_weather(weather)
+        if isinstance(weather, Signal):
+            self.name = weather.name
+            self._take_record(weather, episodes)
+        else:
+            self.name = "weather given in °C"
+            self._take_numbers(weather, len(episodes.minutes))
+
+    def of(self, index: int) -> Floats:
+        """One episode's temperatures: (T,), °C."""
+        first = round(self.starts[index] / self._step) % len(self._values)
+        if first + self._steps <= len(self._values):
+            return self._values[first : first + self._steps]
+        return self._values.take(np.arange(first, first + self._steps), mode="wrap")
+
+    def _take_numbers(self, values: Floats, episodes: int) -> None:
+        self._values, self.recorded = values, len(values) > self._steps
+        if len(values) // self._steps != episodes and len(values) != self._steps:
+            whole = f", or {episodes * self._steps:,} for the whole signal" * (episodes > 1)
+            raise ValueError(
+                f"weather has {len(values):,} temperatures; give one a step, which is "
+                f"{self._steps:,} for an episode{whole}, or a file or a Series with times"
+            )
+        self.starts = np.arange(episodes) * (self._steps * self._step * self.recorded)
+
+    def _take_record(self, weather: Signal, episodes: Clock) -> None:
+        parts = on_step(weather, self._step)
+        values = np.concatenate([part for _, part in parts])
+        if len(values) == self._steps and len(episodes.minutes) == 1 and not episodes.origin:
+            return self._take_numbers(series("weather", values), 1)
+        clock = Clock.of([(stretch, len(part)) for stretch, part in parts], self._step)
+        places = np.rint(clock.minutes / self._step).astype(np.intp)
+        size = int(places.max(initial=0)) + 1
+        fits_in_memory(f"{self.name}, with the time between its parts,", size, "give one part")
+        self._values = np.full(size, np.nan)
+        self._values[places] = values
+        jumps = np.diff(places)
+        for row in np.flatnonzero((jumps > 1) & (jumps <= 60 / self._step + 1)):  # clocks go on
+            self._values[places[row] : places[row + 1]] = values[row]
+        gaps = np.r_[0, np.cumsum(np.isnan(self._values))]
+
+        def fits(minutes: Floats) -> NDArray[np.bool_]:
+            first = np.rint(minutes / self._step).astype(np.intp)
+            last = first + self._steps
+            whole = gaps.take(first, mode="clip") == gaps.take(last, mode="clip")
+            return np.asarray((first >= 0) & (last <= size) & whole)
+
+        self.starts = pair(episodes, clock.origin, int(np.ceil(size * self._step / DAY)), fits)
+
+
+def as_weather(weather: Any) -> Signal | Floats:
+    """A `Signal` in °C from files and pandas objects with times, or else one number a step."""
+    first = weather[0] if isinstance(weather, list | tuple) and weather else weather
+    table = hasattr(weather, "iloc") and (weather.ndim > 1 or weather.index.dtype.kind not in "iu")
+    if isinstance(first, str | os.PathLike) or table:
+        from ..files.weather import read_weather
+
+        weather = read_weather(weather)
+    known: Signal | Floats = weather if isinstance(weather, Signal) else series("weather", weather)
+    values = known.values if isinstance(known, Signal) else known
+    if (odd := (values < _COLDEST) | (values > _HOTTEST)).any():
+        value = values[odd.argmax()]
+        unit, formula = ("K", "K - 273.15") if value > 150 else ("°F", "(°F - 32) / 1.8")
+        remedy = f"that looks like {unit}, so give °C, which is {formula}"
+        raise ValueError(
+            f"weather is {value:g} at sample {odd.argmax()}: "
+            + (remedy if 0 < value < 350 else "give °C, with NaN for a missing value")
+        )
+    return known

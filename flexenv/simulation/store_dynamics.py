@@ -1,0 +1,190 @@
+"""The kernel of one step of the stores, for a batch of B fleets of S stores.
+
+Its loops are short and touch few arrays each, which is what lets the compiler vectorise them.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from .._kernels import kernel
+from ..loads.limits import BREACH_TOLERANCE
+from ..loads.stores import (
+    CEILING,
+    DISCHARGE,
+    EFFICIENCY,
+    FLOOR,
+    GAIN,
+    KEEP,
+    LEVEL_SCALE,
+    NEED,
+    NEED_A_DEGREE,
+    PER_EFFICIENCY,
+    PER_GAIN,
+    PER_POWER,
+    PLUGS,
+    POWER,
+    WEIGHT,
+)
+from .events import KILOWATTS, STEP, STORE, UNTIL
+from .observation import HOURS_SCALE, STORE_ROWS
+
+# The rows of a fleet's state.
+LEVEL = 0  # kWh
+DRIFT = 1  # kWh: the thermostat's own distance from the set point, measured like the level
+EXTRA, EXTRA_UNTIL = 2, 3  # kW and step: the latest event
+BASELINE = 4  # kW
+GUARD_MIN, GUARD_MAX = 5, 6  # kW: what the next request is clipped to
+LAST = 7  # kW
+STATE_ROWS = 8
+
+# The rows of what follows from the state, for the coming step.
+BAND_MIN, BAND_MAX = 0, 1  # kW
+LEVEL_MIN, LEVEL_MAX = 2, 3  # kWh, after the step
+HOURS_LEFT = 4
+SAFE_MIN, SAFE_MAX = 5, 6  # kW
+OUTLOOK_ROWS = 7
+
+
+@kernel(reorder_sums=True)
+def draw_stores(
+    first: int,  # of the batch's rows
+    stop: int,
+    table: Floats,  # (ROWS, S)
+    step_hours: float,
+    weather: Floats,  # (B, T), °C
+    clock: NDArray[np.int64],  # (B,)
+    state: Floats,  # (B, STATE_ROWS, S), moved on
+    requested: Floats,  # (B, N), stores first: actions on entry, kW on return
+    power: Floats,  # (B, N), kW, written
+    reported: Floats,  # (2, B, N), written: the baseline in kW, and the new level in kWh
+    sums: Floats,  # (B, 5), written: power, effort, kWh out of bounds, clipped, breaches
+) -> None:
+    """Draw power, move the levels, and judge them against their bounds."""
+    stores, baseline, level = table.shape[1], reported[0], reported[1]
+    for b in range(first, stop):
+        now = min(clock[b], weather.shape[1] - 1)
+        outdoors, after = weather[b, now], now + 1.0
+        for i in range(stores):
+            requested[b, i] = min(max(requested[b, i], -1.0), 1.0) * table[POWER, i]
+        for i in range(stores):
+            power[b, i] = min(max(requested[b, i], state[b, GUARD_MIN, i]), state[b, GUARD_MAX, i])
+        for i in range(stores):
+            drawn = power[b, i]
+            stored = min(drawn * table[EFFICIENCY, i], drawn * table[PER_EFFICIENCY, i])
+            level[b, i] = table[KEEP, i] * state[b, LEVEL, i] + table[GAIN, i] * stored
+
+        total = effort = excess = clipped = breaches = 0.0
+        for i in range(stores):
+            drawn, tolerance = power[b, i], BREACH_TOLERANCE * table[POWER, i]
+            total += drawn
+            effort += table[WEIGHT, i] * drawn * drawn
+            clipped += 1.0 if abs(drawn - requested[b, i]) > tolerance else 0.0
+            left = table[PLUGS, i] * max(state[b, EXTRA_UNTIL, i] - after, 0.0) * step_hours
+            low = table[FLOOR, i] - (table[POWER, i] - state[b, BASELINE, i]) * left
+            high = table[CEILING, i] + state[b, BASELINE, i] * left
+            over = max(level[b, i] - high, low - level[b, i])
+            breaches += 1.0 if over > tolerance * table[GAIN, i] else 0.0
+            excess += over if over > tolerance * table[GAIN, i] else 0.0
+        sums[b, 0], sums[b, 1], sums[b, 2] = total, effort, excess
+        sums[b, 3], sums[b, 4] = clipped, breaches
+
+        for i in range(stores):
+            baseline[b, i] = state[b, BASELINE, i]
+        for i in range(stores):
+            need = table[NEED, i] + table[NEED_A_DEGREE, i] * outdoors + state[b, EXTRA, i]
+            surplus = baseline[b, i] - need
+            state[b, DRIFT, i] = table[KEEP, i] * state[b, DRIFT, i] + table[GAIN, i] * surplus
+        for i in range(stores):  # a car that leaves takes its level with it
+            gone = table[PLUGS, i] if state[b, EXTRA_UNTIL, i] <= after else 0.0
+            state[b, LEVEL, i] = level[b, i] * (1 - gone)
+        for i in range(stores):
+            state[b, LAST, i] = power[b, i]
+        for i in range(stores, power.shape[1]):
+            baseline[b, i] = level[b, i] = 0.0
+
+
+@kernel()
+def observe_stores(
+    first: int,  # of the batch's rows
+    stop: int,
+    table: Floats,  # (ROWS, S)
+    step_hours: float,
+    enforce: bool,
+    weather: Floats,  # (B, T), °C
+    events: Floats,  # (B, events, 4), from `on_steps`
+    cursor: NDArray[np.int64],  # (B,): the next event, moved on
+    start_minute: Floats,  # (B,), of the day
+    clock: NDArray[np.int64],  # (B,)
+    state: Floats,  # (B, STATE_ROWS, S), made ready for the coming step
+    observation: NDArray[np.float32],  # (B, size); the stores' part is written
+) -> Floats:
+    """Find each store's baseline, band, bounds and safe interval. Calling it again changes nothing.
+
+    Returns:
+        (OUTLOOK_ROWS, S), for the last of the batch's rows.
+    """
+    stores = table.shape[1]
+    outlook = np.empty((OUTLOOK_ROWS, stores))
+    at = observation.shape[1] - STORE_ROWS * stores
+    for b in range(first, stop):
+        now, outdoors = float(clock[b]), weather[b, min(clock[b], weather.shape[1] - 1)]
+        for i in range(stores):
+            state[b, EXTRA, i] *= 1.0 if state[b, EXTRA_UNTIL, i] > now else 0.0
+        while events[b, cursor[b], STEP] <= now:
+            i = int(events[b, cursor[b], STORE])
+            state[b, EXTRA, i] += events[b, cursor[b], KILOWATTS]
+            state[b, EXTRA_UNTIL, i] = events[b, cursor[b], UNTIL]
+            cursor[b] += 1
+
+        for i in range(stores):
+            need = table[NEED, i] + table[NEED_A_DEGREE, i] * outdoors + state[b, EXTRA, i]
+            need -= table[KEEP, i] * state[b, DRIFT, i] * table[PER_GAIN, i]
+            state[b, BASELINE, i] = min(max(need, 0.0), table[POWER, i])
+        for i in range(stores):
+            steps = max(state[b, EXTRA_UNTIL, i] - now, 0.0)
+            outlook[HOURS_LEFT, i] = table[PLUGS, i] * steps * step_hours
+        for i in range(stores):
+            outlook[BAND_MIN, i] = -state[b, BASELINE, i] - table[DISCHARGE, i]
+        for i in range(stores):
+            empty = 0.0 if outlook[HOURS_LEFT, i] > 0 else table[PLUGS, i]
+            outlook[BAND_MAX, i] = table[POWER, i] * (1 - empty) - state[b, BASELINE, i]
+        for i in range(stores):
+            left = max(outlook[HOURS_LEFT, i] - step_hours, 0.0)
+            outlook[LEVEL_MIN, i] = table[FLOOR, i] - outlook[BAND_MAX, i] * left
+        for i in range(stores):
+            left = max(outlook[HOURS_LEFT, i] - step_hours, 0.0)
+            outlook[LEVEL_MAX, i] = table[CEILING, i] + state[b, BASELINE, i] * left
+        for side in range(2):
+            for i in range(stores):
+                room = outlook[LEVEL_MIN + side, i] - table[KEEP, i] * state[b, LEVEL, i]
+                stored = room * table[PER_GAIN, i]
+                edge = max(stored * table[EFFICIENCY, i], stored * table[PER_EFFICIENCY, i])
+                edge = min(max(edge, outlook[BAND_MIN, i]), outlook[BAND_MAX, i])
+                outlook[SAFE_MIN + side, i] = edge
+            guard = (SAFE_MIN if enforce else BAND_MIN) + side
+            for i in range(stores):
+                state[b, GUARD_MIN + side, i] = outlook[guard, i]
+
+        angle = (start_minute[b] / 60 + now * step_hours) * (np.pi / 12)
+        observation[b, at - 2], observation[b, at - 1] = np.sin(angle), np.cos(angle)
+        rows = observation[b, at:].reshape(STORE_ROWS, stores)
+        for i in range(stores):
+            rows[0, i] = state[b, LAST, i] * table[PER_POWER, i]
+        for side in range(2):
+            for i in range(stores):
+                rows[1 + side, i] = outlook[SAFE_MIN + side, i] * table[PER_POWER, i]
+            for i in range(stores):
+                rows[3 + side, i] = outlook[BAND_MIN + side, i] * table[PER_POWER, i]
+            for i in range(stores):
+                rows[6 + side, i] = _squashed(outlook[LEVEL_MIN + side, i], table[LEVEL_SCALE, i])
+        for i in range(stores):
+            rows[5, i] = _squashed(state[b, LEVEL, i], table[LEVEL_SCALE, i])
+        for i in range(stores):
+            rows[8, i] = _squashed(outlook[HOURS_LEFT, i], HOURS_SCALE)
+    return outlook
+
+
+@kernel(inline=True)
+def _squashed(value: float, scale: float) -> np.float32:
+    return np.float32(value) / np.float32(abs(value) + scale)

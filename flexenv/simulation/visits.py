@@ -1,0 +1,111 @@
+"""A user's charging sessions: which chargers they are at, and which fall in each episode."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+from ..loads.devices import CHARGER
+from ..loads.fleet import Fleet
+from ..loads.groups import Chargers
+from ..signals.sessions import Sessions
+from ..signals.signal import counted
+from .calendar import DAY, Clock, pair
+from .events import trimmed
+
+
+class Visits:
+    """A table of sessions, and the minute of it at which each episode starts.
+
+    Attributes:
+        name: what to call it.
+        starts: (episodes,), minutes; NaN for an episode that a log does not cover.
+        recorded: whether episodes take their own days of a log.
+    """
+
+    def __init__(
+        self, sessions: Sessions, fleet: Fleet, episodes: Clock, steps: int, step_minutes: float
+    ) -> None:
+        self.name, self.recorded = sessions.name, sessions.origin is not None
+        columns = _chargers(sessions, fleet), sessions.arrival, sessions.departure, sessions.energy
+        self._rows = np.column_stack(columns).astype(np.float64)[np.argsort(sessions.arrival)]
+        self._arrivals = self._rows[:, 1].copy()
+        self._longest = float((sessions.departure - sessions.arrival).max(initial=0))
+        self._hours = steps * step_minutes / 60
+        self.starts = np.zeros(len(episodes.minutes))
+        if self.recorded:
+            days = int(sessions.arrival.max(initial=0) // 24) + 1
+
+            def fits(minutes: Floats) -> NDArray[np.bool_]:
+                return (minutes >= 0) & (minutes + steps * step_minutes <= days * DAY + 1e-6)
+
+            self.starts = pair(episodes, sessions.origin, days, fits)
+        elif (
+            len(sessions)
+            and not ((sessions.arrival < self._hours) & (sessions.departure > 0)).any()
+        ):
+            raise ValueError(
+                f"no session of {self.name} falls in an episode of {self._hours:g} hours; give "
+                "arrival and departure in hours from the episode's start, or as timestamps"
+            )
+        self._note_trimming(fleet.power_max[fleet.kind == CHARGER], step_minutes)
+
+    def of(self, index: int) -> Floats:
+        """One episode's rows of (charger, arrival, departure, kWh), in hours from its start."""
+        start = self.starts[index] / 60
+        first, last = self._arrivals.searchsorted([start - self._longest, start + self._hours])
+        rows: Floats = self._rows[first:last] - [0, start, start, 0]
+        return rows
+
+    def _note_trimming(self, power: Floats, step_minutes: float) -> None:
+        lost = trimmed(self._rows, power, step_minutes / 60)
+        if count := int((lost > 1e-9 * self._rows[:, 3]).sum()):
+            warnings.warn(
+                f"{self.name}: trimmed {lost.sum():,.4g} of {self._rows[:, 3].sum():,.6g} kWh, "
+                f"from {counted(count, 'session')} that the charger's power cannot fill in whole "
+                f"steps of {step_minutes:g} min",
+                stacklevel=2,
+            )
+
+
+def as_sessions(sessions: Any) -> Sessions:
+    """`Sessions` from themselves, a file or a DataFrame."""
+    if isinstance(sessions, Sessions):
+        return sessions
+    from ..files.sessions import read_sessions
+
+    return read_sessions(sessions)
+
+
+def own_chargers(sessions: Sessions) -> Chargers | None:
+    """The chargers that a log brings with it."""
+    if sessions.power is None:
+        return None
+    at_work = bool(np.median(sessions.arrival % 24) < 12)  # for want of the log, its likest model
+    return Chargers(power=sessions.power, at_work=at_work, names=sessions.names)
+
+
+def _chargers(sessions: Sessions, fleet: Fleet) -> NDArray[np.int64]:
+    """Each session's place among the fleet's chargers."""
+    loads = np.flatnonzero(fleet.kind == CHARGER)
+    own = "or leave the fleet's chargers out, as a log brings its own"
+    if sessions.names is None:
+        if (highest := sessions.charger.max(initial=0)) >= len(loads):
+            raise ValueError(
+                f"{sessions.name} has a session at charger {highest}, but the fleet has "
+                f"{counted(len(loads), 'charger')}; count them from 0, among the chargers alone"
+            )
+        return sessions.charger
+    places: dict[str, int] = {}
+    for place, name in enumerate([fleet.names[load] for load in loads] if fleet.names else []):
+        if places.setdefault(name, place) != place and name in sessions.names:
+            raise ValueError(f"two chargers are called {name!r}; give each a name of its own")
+    for name in sessions.names:
+        if name not in places:
+            raise ValueError(
+                f"{sessions.name} has sessions at {name!r}, but the fleet has no charger of that "
+                f"name; name the fleet's chargers as the sessions do, {own}"
+            )
+    return np.array([places[name] for name in sessions.names], np.int64)[sessions.charger]
