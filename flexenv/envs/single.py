@@ -68,7 +68,7 @@ class FlexEnv(gym.Env[Array, Array]):
             is and counts the breaches.
         horizon: steps of forecast in an observation.
         step_minutes: the step's length. It must divide the energy window of a fleet that you give;
-            a task's own fleet takes the nearest window that it divides.
+            a task's own fleet adapts its window to any step that divides a day.
         episode_steps: steps in an episode, 288 by default.
         render_mode: None or "rgb_array".
     """

@@ -69,12 +69,12 @@ class Stores:
     def moved(self, level: Floats, power: Floats) -> Floats:
         """The levels, (..., S) in kWh, after a step at `power`."""
         stored = np.where(power > 0, power * self.efficiency, power / self.efficiency)
-        return self.keep * level + self.gain * stored
+        return np.asarray(self.keep * level + self.gain * stored)
 
     def power_to_reach(self, level: Floats, target: Floats) -> Floats:
         """The powers, (..., S) in kW, that move `level` to `target` in one step."""
         stored = (target - self.keep * level) / self.gain
-        return np.where(stored > 0, stored / self.efficiency, stored * self.efficiency)
+        return np.asarray(np.maximum(stored / self.efficiency, stored * self.efficiency))
 
     def _fill_batteries(self, devices: Devices) -> None:
         table, ours = self.table, self.kind == BATTERY

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from .._checks import Floats
 from .signal import Signal
 from .synthetic import SPLITS, correlated
 
@@ -21,9 +22,10 @@ def synthetic_weather(stream: str, season: str) -> Signal:
     random = np.random.RandomState([seed, list(_SEASONS).index(season)])
     samples = np.arange(days * _DAY)
 
-    def wandering(apart: int, memory: float) -> np.ndarray:
+    def wandering(apart: int, memory: float) -> Floats:
         knots = np.arange(0, len(samples) + apart, apart)
-        return np.interp(samples, knots, correlated(random, len(knots), memory).clip(-2.5, 2.5))
+        values = correlated(random, len(knots), memory).clip(-2.5, 2.5)
+        return np.asarray(np.interp(samples, knots, values))
 
     daily = np.tile(np.cos(2 * np.pi * (np.arange(_DAY) / _DAY - 15 / 24)), days)
     celsius = mean + spells * wandering(_DAY, 3) + swing * (1 + 0.2 * wandering(_DAY, 2)) * daily

@@ -44,9 +44,13 @@ def _on_whole_steps(fleet: Fleet, step: float) -> Fleet:
     window = fitting_window(fleet, step)
     if not fleet.has_energy_limits or math.isclose(window, fleet.window_minutes, rel_tol=1e-9):
         return fleet
+    clash = (
+        f"step_minutes={step:g} does not divide the fleet's energy window of "
+        f"{fleet.window_minutes:g} min"
+    )
+    if not math.isclose(1440 / step, round(1440 / step)):
+        raise ValueError(f"{clash}, nor a day; choose a step such as 1, 5, 10, 15, 30 or 60")
     warnings.warn(
-        f"steps of {step:g} min do not divide the fleet's energy window of "
-        f"{fleet.window_minutes:g} min, so it is {window:g} min here, with the same mean power",
-        stacklevel=3,
+        f"{clash}, so that is {window:g} min here, with the same mean power", stacklevel=3
     )
     return fleet.with_window(window)

@@ -62,7 +62,9 @@ class Outdoors:
                 f"weather has {len(values):,} temperatures; give one a step, which is "
                 f"{self._steps:,} for an episode{whole}, or a file or a Series with times"
             )
-        self.starts = np.arange(episodes) * (self._steps * self._step * self.recorded)
+        self.starts = np.arange(episodes, dtype=np.float64) * (
+            self._steps * self._step * self.recorded
+        )
 
     def _take_record(self, weather: Signal, episodes: Clock) -> None:
         parts = on_step(weather, self._step)

@@ -75,7 +75,7 @@ class References:
 
     def forget(self, blocks: NDArray[np.bool_]) -> None:
         """Keep no trace of these blocks' values."""
-        self._blocks = np.where(blocks[:, None], np.nan, self._blocks)
+        self._blocks: Floats = np.where(blocks[:, None], np.nan, self._blocks)
 
     def _fixed_reference(self, reference: Any, signal: Any, steps: int | None) -> Floats:
         if signal is not None:
