@@ -2,11 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from ..scoring.results import Results
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON instead.")]
+Details = Annotated[
+    bool, typer.Option("--details", help="Also print each task's intervals and other measures.")
+]
 
 
 def report(
@@ -24,3 +30,15 @@ def report(
     written = write_report(stored, out or stored.folder or Path())
     typer.echo(json.dumps(stored.summary(), indent=2) if as_json else str(stored))
     typer.echo("Saved " + "\n      ".join(map(str, written)), err=True)
+
+
+def present(results: "Results", folder: Path, details: bool, as_json: bool) -> None:
+    """Print the results, and write their report into `folder`."""
+    from ..report.page import write_report
+    from ..report.terminal import print_summary
+
+    if as_json:
+        typer.echo(json.dumps(results.summary(), indent=2))
+    else:
+        print_summary(results.summary())
+    typer.echo(f"Saved {write_report(results, folder)[0]}", err=True)
