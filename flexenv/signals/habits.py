@@ -25,11 +25,11 @@ _BURST_SPREAD = 0.35  # of a burst's size, relative to its mean
 # ElaadNL's home sessions and ACN-Data's at JPL, and make up for the sessions skipped or cut below.
 _QUANTILES = np.array(
     [
-        [(8.5, 13.2, 18.4, 22.6, 25), (0.5, 1.5, 11, 20.3, 30), (0.8, 3.5, 21.7, 53, 75)],
-        [(5, 6, 7.3, 15.7, 19.5), (0.5, 2.2, 8.4, 10.5, 12.5), (1, 4.5, 11.9, 32.2, 50)],
+        [(8.5, 13.45, 18.6, 22.7, 25), (0.5, 1.5, 11, 20.3, 30), (0.8, 3.25, 20.15, 51.8, 75)],
+        [(5, 6, 7.3, 15.7, 19.5), (0.5, 2.2, 8.4, 10.5, 12.5), (1, 4.5, 11.75, 32.3, 50)],
     ]
 )
-_ARRIVAL_WITH_STAY = np.array([-0.15, -0.82])  # correlations of the normal scores
+_ARRIVAL_WITH_STAY = np.array([-0.15, -0.765])  # correlations of the normal scores
 _ENERGY_WITH_STAY = 0.6
 _FULLEST = 0.95  # the most that a car asks for, as a share of what its stay could deliver
 _SCORE_BITS = 10

@@ -33,10 +33,10 @@ TASKS = {
     "WindFirming-v0": Task(Fleet.mixed, "scaled"),
     "WindFirmingCausal-v0": Task(Fleet.mixed, "scaled", causal=True),
     "WindFirmingOptOut-v0": Task(Fleet.mixed, "scaled", causal=True, opt_out=True),
-    "Batteries-v0": Task(standard.batteries, "scaled", causal=True, share=0.4),
+    "Batteries-v0": Task(standard.batteries, "scaled", causal=True, share=0.5),
     "Thermal-v0": Task(standard.thermal, "scaled", causal=True, share=0.15),
     "Charging-v0": Task(standard.chargers, "scaled", causal=True, share=0.1),
-    "Homes-v0": Task(standard.homes, "scaled", causal=True, share=0.2),
+    "Homes-v0": Task(standard.homes, "scaled", causal=True, share=0.45),
 }
 
 _PAPER = ("Balancing-v0", "WindFirming-v0", "WindFirmingCausal-v0", "WindFirmingOptOut-v0")
