@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
+from ._help import Command, Group, texts
 
 
 def _print_version(wanted: bool) -> None:
@@ -22,7 +23,12 @@ def _overview(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Benchmark policies that make flexible electric loads follow a grid signal."""
+    """Benchmark policies that make flexible electric loads follow a grid signal.
+
+    Examples:
+        flexenv list
+        flexenv bench --suite all
+    """
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -35,15 +41,18 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")
     app = typer.Typer(
         callback=_overview,
+        cls=Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
+        **texts(_overview),
     )
     arguments = sys.argv[1:] if arguments is None else arguments
     commands = sorted(entry_points(group="flexenv.commands"))
     named = [command for command in commands if [command.name] == arguments[:1]]
     for command in named or commands:  # one command does not pay for the imports of the others
-        app.command(command.name)(command.load())
+        function = command.load()
+        app.command(command.name, cls=Command, **texts(function))(function)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

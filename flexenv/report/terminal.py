@@ -30,6 +30,16 @@ def print_summary(summary: tables.Summary) -> None:
     console.print(f"\n{tables.LEGEND}", style="dim")
 
 
+def print_records(records: list[dict[str, str | None]]) -> None:
+    """Print a table of words, with a column for each key."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for key in records[0]:
+        table.add_column(key.capitalize(), overflow="fold")
+    for record in records:
+        table.add_row(*(Text(cell or "") for cell in record.values()))
+    Console().print(table)
+
+
 def _table(rows: list[list[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     table.add_column(rows[0][0], overflow="fold", max_width=32)

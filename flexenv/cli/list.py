@@ -1,0 +1,53 @@
+"""`flexenv list`."""
+
+import inspect
+import json
+from importlib.metadata import EntryPoint, entry_points
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from ..simulation.tasks import SUITES, TASKS, Task
+
+
+def list_(
+    as_json: Annotated[bool, typer.Option("--json", help="Print both lists as JSON.")] = False,
+) -> None:
+    """Name the tasks and the policies that bench can run.
+
+    Examples:
+        flexenv list
+    """
+    from ..report.terminal import print_records
+
+    tasks = [_task(name, task) for name, task in TASKS.items()]
+    policies = [_policy(entry) for entry in sorted(entry_points(group="flexenv.policies"))]
+    if as_json:
+        typer.echo(json.dumps({"tasks": tasks, "policies": policies}, indent=2))
+        return
+    print_records(tasks)
+    typer.echo()
+    print_records(policies)
+    typer.echo("\nGive them to flexenv bench as --task, --suite (or --suite all) and --policy.")
+
+
+def _task(name: str, task: Task) -> dict[str, Any]:
+    from ..simulation.gauges import PLURALS
+
+    loads = ", ".join(PLURALS[kind] for kind in np.unique(task.fleet(100).kind))
+    remarks = {"steps": ", asked for too much", "stretched": " that only draw power"}
+    return {
+        "task": name,
+        "suite": next((suite for suite, names in SUITES.items() if name in names), None),
+        "forecast": "causal" if task.causal else "exact",
+        "loads": loads + remarks.get(task.reference, "") + " that may opt out" * task.opt_out,
+    }
+
+
+def _policy(entry: EntryPoint) -> dict[str, Any]:
+    try:
+        summary = (inspect.getdoc(entry.load()) or "").partition("\n\n")[0]
+    except Exception as error:  # another package's broken policy must not hide the rest
+        summary = f"Cannot be loaded: {error}"
+    return {"policy": entry.name, "summary": " ".join(summary.split())}
