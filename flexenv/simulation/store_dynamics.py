@@ -74,18 +74,21 @@ def draw_stores(
             stored = min(drawn * table[EFFICIENCY, i], drawn * table[PER_EFFICIENCY, i])
             level[b, i] = table[KEEP, i] * state[b, LEVEL, i] + table[GAIN, i] * stored
 
-        total = effort = excess = clipped = breaches = 0.0
+        total = effort = excess = 0.0
+        clipped = breaches = 0
         for i in range(stores):
-            drawn, tolerance = power[b, i], BREACH_TOLERANCE * table[POWER, i]
+            drawn = power[b, i]
             total += drawn
             effort += table[WEIGHT, i] * drawn * drawn
-            clipped += 1.0 if abs(drawn - requested[b, i]) > tolerance else 0.0
+            clipped += abs(drawn - requested[b, i]) > BREACH_TOLERANCE * table[POWER, i]
+        for i in range(stores):
             left = table[PLUGS, i] * max(state[b, EXTRA_UNTIL, i] - after, 0.0) * step_hours
             low = table[FLOOR, i] - (table[POWER, i] - state[b, BASELINE, i]) * left
             high = table[CEILING, i] + state[b, BASELINE, i] * left
             over = max(level[b, i] - high, low - level[b, i])
-            breaches += 1.0 if over > tolerance * table[GAIN, i] else 0.0
-            excess += over if over > tolerance * table[GAIN, i] else 0.0
+            broken = over > BREACH_TOLERANCE * table[POWER, i] * table[GAIN, i]
+            breaches += broken
+            excess += over * broken
         sums[b, 0], sums[b, 1], sums[b, 2] = total, effort, excess
         sums[b, 3], sums[b, 4] = clipped, breaches
 
@@ -126,6 +129,7 @@ def observe_stores(
     """
     stores = table.shape[1]
     outlook = np.empty((OUTLOOK_ROWS, stores))
+    guard = SAFE_MIN if enforce else BAND_MIN
     at = observation.shape[1] - STORE_ROWS * stores
     for b in range(first, stop):
         now, outdoors = float(clock[b]), weather[b, min(clock[b], weather.shape[1] - 1)]
@@ -142,49 +146,61 @@ def observe_stores(
             need -= table[KEEP, i] * state[b, DRIFT, i] * table[PER_GAIN, i]
             state[b, BASELINE, i] = min(max(need, 0.0), table[POWER, i])
         for i in range(stores):
-            steps = max(state[b, EXTRA_UNTIL, i] - now, 0.0)
-            outlook[HOURS_LEFT, i] = table[PLUGS, i] * steps * step_hours
-        for i in range(stores):
+            steps = table[PLUGS, i] * max(state[b, EXTRA_UNTIL, i] - now, 0.0)
+            empty = 0.0 if steps > 0 else table[PLUGS, i]
+            outlook[HOURS_LEFT, i] = steps * step_hours
             outlook[BAND_MIN, i] = -state[b, BASELINE, i] - table[DISCHARGE, i]
-        for i in range(stores):
-            empty = 0.0 if outlook[HOURS_LEFT, i] > 0 else table[PLUGS, i]
             outlook[BAND_MAX, i] = table[POWER, i] * (1 - empty) - state[b, BASELINE, i]
         for i in range(stores):
             left = max(outlook[HOURS_LEFT, i] - step_hours, 0.0)
             outlook[LEVEL_MIN, i] = table[FLOOR, i] - outlook[BAND_MAX, i] * left
+            outlook[LEVEL_MAX, i] = table[CEILING, i] - outlook[BAND_MIN, i] * left
         for i in range(stores):
-            left = max(outlook[HOURS_LEFT, i] - step_hours, 0.0)
-            outlook[LEVEL_MAX, i] = table[CEILING, i] + state[b, BASELINE, i] * left
-        for side in range(2):
-            for i in range(stores):
-                room = outlook[LEVEL_MIN + side, i] - table[KEEP, i] * state[b, LEVEL, i]
-                stored = room * table[PER_GAIN, i]
-                edge = max(stored * table[EFFICIENCY, i], stored * table[PER_EFFICIENCY, i])
-                edge = min(max(edge, outlook[BAND_MIN, i]), outlook[BAND_MAX, i])
-                outlook[SAFE_MIN + side, i] = edge
-            guard = (SAFE_MIN if enforce else BAND_MIN) + side
-            for i in range(stores):
-                state[b, GUARD_MIN + side, i] = outlook[guard, i]
+            kept, low, high = (
+                table[KEEP, i] * state[b, LEVEL, i],
+                outlook[BAND_MIN, i],
+                outlook[BAND_MAX, i],
+            )
+            least = _power_to_store(outlook[LEVEL_MIN, i] - kept, table, i)
+            most = _power_to_store(outlook[LEVEL_MAX, i] - kept, table, i)
+            outlook[SAFE_MIN, i] = min(max(least, low), high)
+            outlook[SAFE_MAX, i] = min(max(most, low), high)
+        for i in range(stores):
+            state[b, GUARD_MIN, i], state[b, GUARD_MAX, i] = (
+                outlook[guard, i],
+                outlook[guard + 1, i],
+            )
 
         angle = (start_minute[b] / 60 + now * step_hours) * (np.pi / 12)
         observation[b, at - 2], observation[b, at - 1] = np.sin(angle), np.cos(angle)
-        rows = observation[b, at:].reshape(STORE_ROWS, stores)
         for i in range(stores):
-            rows[0, i] = state[b, LAST, i] * table[PER_POWER, i]
-        for side in range(2):
-            for i in range(stores):
-                rows[1 + side, i] = outlook[SAFE_MIN + side, i] * table[PER_POWER, i]
-            for i in range(stores):
-                rows[3 + side, i] = outlook[BAND_MIN + side, i] * table[PER_POWER, i]
-            for i in range(stores):
-                rows[6 + side, i] = _squashed(outlook[LEVEL_MIN + side, i], table[LEVEL_SCALE, i])
+            unit = table[PER_POWER, i]
+            observation[b, _place(at, stores, 0, i)] = state[b, LAST, i] * unit
+            observation[b, _place(at, stores, 1, i)] = outlook[SAFE_MIN, i] * unit
+            observation[b, _place(at, stores, 2, i)] = outlook[SAFE_MAX, i] * unit
+            observation[b, _place(at, stores, 3, i)] = outlook[BAND_MIN, i] * unit
+            observation[b, _place(at, stores, 4, i)] = outlook[BAND_MAX, i] * unit
         for i in range(stores):
-            rows[5, i] = _squashed(state[b, LEVEL, i], table[LEVEL_SCALE, i])
-        for i in range(stores):
-            rows[8, i] = _squashed(outlook[HOURS_LEFT, i], HOURS_SCALE)
+            scale, hours = table[LEVEL_SCALE, i], outlook[HOURS_LEFT, i]
+            observation[b, _place(at, stores, 5, i)] = _squashed(state[b, LEVEL, i], scale)
+            observation[b, _place(at, stores, 6, i)] = _squashed(outlook[LEVEL_MIN, i], scale)
+            observation[b, _place(at, stores, 7, i)] = _squashed(outlook[LEVEL_MAX, i], scale)
+            observation[b, _place(at, stores, 8, i)] = _squashed(hours, HOURS_SCALE)
     return outlook
 
 
 @kernel(inline=True)
 def _squashed(value: float, scale: float) -> np.float32:
     return np.float32(value) / np.float32(abs(value) + scale)
+
+
+@kernel(inline=True)
+def _power_to_store(energy: float, table: Floats, i: int) -> float:
+    stored = energy * table[PER_GAIN, i]
+    return float(max(stored * table[EFFICIENCY, i], stored * table[PER_EFFICIENCY, i]))
+
+
+@kernel(inline=True)
+def _place(first: int, stores: int, row: int, store: int) -> np.uint64:
+    """Unsigned, as an index that might count from the end cannot be vectorised."""
+    return np.uint64(first + row * stores + store)
