@@ -31,6 +31,7 @@ def advance(
     clock: NDArray[np.int64],  # (B,), moved on
     history: Floats,  # (B, depth, W), kW, moved on
     totals: Floats,  # (B, T), kW, gains this step's total
+    costs: Floats,  # (B, T), gains this step's cost
     requested: Floats,  # (B, N): actions on entry, kW on return
     power: Floats,  # (B, N), kW, written
     stores: Floats,  # (B, 5): the sums that `draw_stores` wrote, or zeros
@@ -81,7 +82,7 @@ def advance(
         error = total - reference[b, step]
         totals[b, step] = total
         clock[b] = step + 1
-        measures[b, 0] = (effort + error * error) / 2
+        measures[b, 0] = costs[b, step] = (effort + error * error) / 2
         measures[b, 1], measures[b, 2] = reference[b, step], error
         measures[b, 3] = ramp_excess / step_minutes
         measures[b, 4] = mean_excess * window * step_minutes / 60 + stores[b, 2]

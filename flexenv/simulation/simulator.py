@@ -43,6 +43,7 @@ class Simulator:
         scenarios: each copy's episode.
         clock: (B,): the coming step.
         reference, totals: (B, T), kW: what is asked for, and what has been drawn.
+        costs: (B, T): of the steps taken.
         history, interval: (B, depth, W) and (B, 2, W), kW.
     """
 
@@ -50,13 +51,13 @@ class Simulator:
         loads, windowed = len(problem.fleet), len(problem.windowed)
         fits_in_memory(
             f"{size:,} environment(s) of {loads:,} loads",
-            size * (problem.layout.size + 4 * loads + 2 * steps + 6 * len(problem.stores)),
+            size * (problem.layout.size + 4 * loads + 3 * steps + 6 * len(problem.stores)),
             "use fewer loads, a smaller num_envs or a longer step_minutes",
         )
         self.task, self.problem, self.steps, self.enforce = task, problem, steps, enforce
         self.size = size
         self.clock = np.zeros(size, np.int64)
-        self.reference, self.totals = np.zeros((size, steps)), np.zeros((size, steps))
+        self.reference, self.totals, self.costs = (np.zeros((size, steps)) for _ in range(3))
         self.start_minute = np.zeros(size)
         self.history = np.zeros((size, problem.layout.depth, windowed))
         self.interval = np.zeros((size, 2, windowed))
@@ -119,6 +120,7 @@ class Simulator:
                 self.clock[rows],
                 self.history[rows],
                 self.totals[rows],
+                self.costs[rows],
                 actions[rows],
                 outcome.power[rows],
                 self._sums[rows],
