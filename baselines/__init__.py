@@ -4,6 +4,7 @@ from .dual_ascent import DualAscent
 from .greedy import Greedy
 from .mpc import MPC
 from .policy import Policy
+from .priority_stack import PriorityStack
 from .projected_gradient import ProjectedGradient
 from .proportional import Proportional
 from .sharing_admm import SharingADMM
@@ -13,6 +14,7 @@ __all__ = [
     "DualAscent",
     "Greedy",
     "Policy",
+    "PriorityStack",
     "ProjectedGradient",
     "Proportional",
     "SharingADMM",

@@ -1,7 +1,7 @@
 """The allocator of Coffman, Hale and Barooah (arXiv:2006.16044)."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from flexenv._checks import Floats, finite, fits_in_memory, numbers, one_of, positive, whole
 from flexenv._kernels import kernel
-from flexenv.loads.limits import REST, WEIGHT
+from flexenv.loads.limits import MEAN_MAX, MEAN_MIN, POWER_MAX, POWER_MIN, REST, WEIGHT
 from flexenv.loads.projection import project_in_place
 from flexenv.simulation.problem import Observation
 
@@ -27,7 +27,7 @@ def broadcast(summed_plans: Floats, reference: Floats) -> Floats:
 class Loads:
     """The loads' side. Load i uses its own limits, weights, plan and power, and the broadcast."""
 
-    limits: Floats  # (ROWS, N)
+    limits: Floats  # (ROWS, N), or (ROWS, B N) if each fleet of a batch has its own
     step_size: float
     memory_weight: Floats  # (N,)
 
@@ -47,6 +47,9 @@ class ProjectedGradient(Policy):
 
     Load i keeps z_i = [memory of t - 1, plan for t, …, t + H - 1] and requests z_i[1] before it
     hears the step's broadcast. Every default is the paper's choice.
+
+    A device is given the nearest limits of the paper's form, afresh at each step: its present band
+    as power limits, and the room left in its store as the plan's energy limits.
 
     Args:
         env: the environment, single or vector.
@@ -105,16 +108,31 @@ class ProjectedGradient(Policy):
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
         (plans,) = state
         reference = np.column_stack([seen.previous_reference, seen.forecast[:, : self.horizon]])
+        loads = self._loads
+        if self.problem.stores:
+            loads = replace(loads, limits=self._present_limits(seen))
         if self.horizon == 0:  # the one slot is last step's request, and has no memory term
-            plans = self._iterate(plans, np.zeros(plans.shape[:2]), reference)
+            plans = self._iterate(loads, plans, np.zeros(plans.shape[:2]), reference)
             return plans[..., 0], (plans,)
-        return plans[..., 1], (self._iterate(plans, seen.previous_power, reference),)
+        return plans[..., 1], (self._iterate(loads, plans, seen.previous_power, reference),)
 
-    def _iterate(self, plans: Floats, drawn: Floats, reference: Floats) -> Floats:
+    def _iterate(self, loads: Loads, plans: Floats, drawn: Floats, reference: Floats) -> Floats:
         for remaining in reversed(range(self.iterations)):
             error = broadcast(np.einsum("bik->bk", plans), reference)
-            plans = self._loads.update(plans, drawn, error, "none" if remaining else self.shift)
+            plans = loads.update(plans, drawn, error, "none" if remaining else self.shift)
         return plans
+
+    def _present_limits(self, seen: Observation) -> Floats:
+        stores = self.problem.stores
+        limits = np.repeat(self.problem.limits[:, None], len(seen.level), axis=1)
+        limits[POWER_MIN], limits[POWER_MAX] = seen.band_min, seen.band_max
+        level, *band = (
+            each[:, stores.index] for each in (seen.level, seen.band_min, seen.band_max)
+        )
+        for row, bound in ((MEAN_MIN, seen.level_min), (MEAN_MAX, seen.level_max)):
+            room = stores.power_to_reach(level, bound[:, stores.index]) / max(self.horizon, 1)
+            limits[row][:, stores.index] = room.clip(*band)
+        return limits.reshape(len(limits), -1)
 
     def _checked_memory(self, memory_weight: ArrayLike) -> Floats:
         if self.horizon == 0:

@@ -30,6 +30,11 @@ def project(plans: ArrayLike, fleet: Fleet, *, step_minutes: float = 5.0) -> Flo
     Power limits hold on every slot and ramp limits between neighbours. The energy limits, scaled
     by H steps over the window's length, hold on the H plan slots.
     """
+    if fleet.devices:
+        raise ValueError(
+            "a device's limits change with its level and the time, so a fleet alone does not give "
+            "them; project plans for windowed loads only"
+        )
     result = numbers("plans", plans)
     if result.ndim < 2 or result.shape[-2] != len(fleet) or result.shape[-1] < 1:
         raise ValueError(
