@@ -28,8 +28,8 @@ def texts(command: Callable[..., Any]) -> dict[str, Any]:
     """Typer's `help` and `epilog`, from a docstring that ends with "Examples:" and their lines."""
     prose, heading, examples = (inspect.getdoc(command) or "").partition("Examples:\n")
     paragraphs = (" ".join(paragraph.split()) for paragraph in prose.strip().split("\n\n"))
-    lines = textwrap.indent(textwrap.dedent(examples), "  ")
-    return {"help": "\n\n".join(paragraphs), "epilog": heading + lines}
+    lines = [heading.strip(), *textwrap.dedent(examples).split("\n")]
+    return {"help": "\n\n".join(paragraphs), "epilog": "\n\n".join(lines).strip()}
 
 
 def _with_values(parameters: Any, callback: Any) -> Any:
