@@ -1,0 +1,79 @@
+"""Calling any agent as if it had Stable-Baselines3's `predict`."""
+
+import inspect
+from numbers import Number
+from typing import Any
+
+ARGUMENTS = ("state", "episode_start", "deterministic")
+"""Those of `predict`, after the observation."""
+
+
+class Caller:
+    """`predict` for a function, or for a model whose own `predict` takes or returns less.
+
+    Attributes:
+        complete: whether the agent's own `predict` takes all the arguments, by these names.
+        brief: whether it leaves some out, or is a plain function.
+    """
+
+    def __init__(self, agent: Any) -> None:
+        function: Any = getattr(agent, "predict", agent)
+        if isinstance(agent, type) or not callable(function):
+            raise ValueError(
+                "a policy must be an object with a predict method, such as Greedy(env), or a "
+                f"function of the observation, not {agent!r}"
+            )
+        self.agent = agent
+        self._by_place, self._by_name, self._memory = _plan(function)
+        method = function is not agent
+        self.complete = method and self._by_name == ARGUMENTS
+        self.brief = not method or self._by_place + len(self._by_name) < len(ARGUMENTS)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        values = dict(zip(ARGUMENTS, (state, episode_start, deterministic), strict=True))
+        named = {name: values[name] for name in self._by_name}
+        if self._memory and state is not None:
+            named[self._memory] = state
+        function = getattr(self.agent, "predict", self.agent)
+        answer = function(observation, *list(values.values())[: self._by_place], **named)
+        # Two plain numbers are an action for two loads.
+        pair = isinstance(answer, tuple) and len(answer) == 2
+        if pair and not all(isinstance(part, Number) for part in answer):
+            return answer[0], answer[1]
+        return answer, None
+
+
+def _plan(function: Any) -> tuple[int, tuple[str, ...], str | None]:
+    """How many arguments go by place, which go by name, and any other name that the state has."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # written in C
+        return 0, (), None
+    placed = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][1:]
+    named = {each.name for each in parameters if each.kind != each.POSITIONAL_ONLY}
+    if any(each.kind == each.VAR_KEYWORD for each in parameters):
+        named.update(ARGUMENTS)
+    strangers = [each for each in placed if each.name not in ARGUMENTS or each.name not in named]
+    needed = [placed.index(each) + 1 for each in strangers if each.default is each.empty]
+    count = max(needed, default=0)
+    if not named.issuperset(ARGUMENTS) and (
+        _in_sb3s_order(placed)
+        or (not placed and any(p.kind == p.VAR_POSITIONAL for p in parameters))
+    ):
+        count = len(ARGUMENTS)
+    by_name = tuple(name for name in ARGUMENTS[count:] if name in named)
+    unnamed = not count and "state" not in named and placed and placed[0] in strangers
+    return count, by_name, placed[0].name if unnamed else None
+
+
+def _in_sb3s_order(placed: list[inspect.Parameter]) -> bool:
+    """Whether these are `predict`'s own arguments under other names, and not some settings."""
+    return len(placed) >= len(ARGUMENTS) and all(
+        each.default is each.empty or each.default is None for each in placed[:2]
+    )
