@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexenv import read_signal
-from flexenv.files.tables import sources, table
+from flexenv.files.tables import packing, sources, table
 from flexenv.files.tables import workbook as workbooks
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -277,13 +277,32 @@ def test_a_file_is_known_by_its_content(workbook, file, tmp_path):
     assert len(read_signal(file(CLEAN, "text.xls"), "up")) == 4
     (tmp_path / "cut.xlsx").write_bytes(path.with_suffix(".csv").read_bytes()[:900])
     (tmp_path / "cut.xls").write_bytes(b"\xd0\xcf\x11\xe0" + bytes(900))
-    (tmp_path / "a.gz").write_bytes(gzip.compress(CLEAN.encode()))
-    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        archive.writestr("a.csv", CLEAN)
-    refusals = {"cut.xlsx": "damaged", "cut.xls": "damaged", "a.gz": "unpack", "a.zip": "unpack"}
+    (tmp_path / "cut.gz").write_bytes(gzip.compress(CLEAN.encode())[:-9])
+    refusals = dict.fromkeys(["cut.xlsx", "cut.xls", "cut.gz"], "damaged")
     for name, message in {**refusals, "": "folder", "absent.csv": "no file"}.items():
         with pytest.raises((ValueError, FileNotFoundError), match=message):
             read_signal(tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip"])
+def test_a_packed_file_is_held_to_the_limit_as_it_unpacks(tmp_path, monkeypatch, suffix):
+    path = tmp_path / f"data.csv.{suffix}"
+    pd.DataFrame({"up": UP * 500}).to_csv(path, index=False)
+    assert read_signal(path, step_minutes=5).values.tolist() == UP * 500
+    monkeypatch.setattr(packing, "MAX_FILE_BYTES", 2 * path.stat().st_size)
+    with pytest.raises(ValueError, match="unpacks to a size over the limit"):
+        read_signal(path)
+
+
+def test_the_files_of_an_archive_are_joined_like_sheets(tmp_path, workbook):
+    with zipfile.ZipFile(tmp_path / "month.zip", "w") as archive:
+        archive.writestr("days/early.csv", "\n".join([HEADER, *ROWS[:2]]))
+        archive.writestr("days/late.csv.gz", gzip.compress(f"{HEADER}\n{ROWS[2]}".encode()))
+        archive.write(workbook(a=[HEADER.split(","), ROWS[3].split(",")]), "last.xlsx")
+        archive.writestr("__MACOSX/._early.csv", bytes(range(30)))
+        archive.writestr("readme.txt", "Powers are in MW.")
+    assert read_signal(tmp_path / "month.zip", "up").values.tolist() == UP
+    assert read_signal(tmp_path / "month.zip", "up", sheet="early").values.tolist() == UP[:2]
 
 
 def test_arrays(tmp_path):
@@ -338,7 +357,7 @@ def test_bad_options(file, options, message):
 
 def test_limits_are_checked_before_reading(file, workbook, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as sparse:
-        sparse.truncate(sources.MAX_FILE_BYTES + 1)
+        sparse.truncate(packing.MAX_FILE_BYTES + 1)
     with pytest.raises(ValueError, match="over the limit of 2,000,000,000"):
         read_signal(tmp_path / "huge.csv")
     with pytest.raises(ValueError, match="over the limit of 30,000,000"):

@@ -53,7 +53,17 @@ def read_signal(
     Returns:
         The signal in the file's units and on the file's step, oldest sample first.
     """
-    settings = Options.of("signal", options)
+    return read_series(path, Options.of("signal", options), column, minus, flip)
+
+
+def read_series(
+    path: Any,
+    settings: Options,
+    column: str | None = None,
+    minus: str | None = None,
+    flip: bool = False,
+) -> Signal:
+    """`read_signal` for any subject, whose options the messages then name."""
     if flip not in (True, False):
         raise ValueError(f"flip must be True or False, not {flip!r}")
     names = [None if name is None else str(name) for name in (column, minus)]

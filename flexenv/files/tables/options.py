@@ -15,7 +15,13 @@ DATE_ORDERS = ("mdy", "dmy", "ymd")
 
 _COMMON = ("sheet", "encoding", "separator", "decimal", "header_line")
 _TIME = ("time_column", "time_format", "date_order", "timezone", "step_minutes")
-_KEYS = {"signal": (*_COMMON, *_TIME, "missing", "bad_rows"), "fleet": (*_COMMON, "window_minutes")}
+_SERIES = (*_COMMON, *_TIME, "missing", "bad_rows")
+_KEYS = {
+    "signal": _SERIES,
+    "weather": _SERIES,
+    "sessions": (*_COMMON, "time_format", "date_order", "timezone", "bad_rows"),
+    "fleet": (*_COMMON, "window_minutes"),
+}
 _CHOICES = {
     "separator": (*SEPARATORS, "aligned", "none"),
     "decimal": tuple(DECIMALS),
@@ -26,7 +32,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Options:
-    """What the user has said about a signal's or a fleet's file. None leaves it to the reader."""
+    """What the user has said about a file. None leaves it to the reader."""
 
     subject: str
     sheet: str | None = None
@@ -52,7 +58,7 @@ class Options:
 
     def advice(self, key: str, *values: str | float) -> str:
         """An option and its likely values, spelled for both Python and the command line."""
-        prefix = "fleet." if self.subject == "fleet" else ""
+        prefix = "" if self.subject == "signal" else f"{self.subject}."
         return " or ".join(
             f"{key}={value!r} (--read {prefix}{key}={shlex.quote(str(value))})" for value in values
         )

@@ -1,6 +1,5 @@
 """Opening a file by its content, within the limits on size."""
 
-import os
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -9,10 +8,10 @@ from typing import Protocol
 from .cells import NumberedRow
 from .names import find_name
 from .options import Options
+from .packing import ZIP_SIGNATURE, on_disk, unpacked
 from .text import SAMPLE_ROWS, TextFile
-from .workbook import XLS_SIGNATURE, ZIP_SIGNATURE, read_sheets
+from .workbook import XLS_SIGNATURE, read_sheets
 
-MAX_FILE_BYTES = 2_000_000_000
 MAX_ROWS = 30_000_000
 NPY_SIGNATURE = b"\x93NUMPY"
 
@@ -31,17 +30,24 @@ class Source(Protocol):
 
 
 def open_sources(path: Path, options: Options, sample_only: bool = False) -> dict[str, Source]:
-    """A text file, or a workbook's visible or chosen sheets, each under its name for messages."""
-    signature = file_signature(path)[:4]
-    if signature not in (ZIP_SIGNATURE, XLS_SIGNATURE):
-        return {path.name: TextFile(path, options)}
-    sheets = read_sheets(path, signature, SAMPLE_ROWS if sample_only else None)
-    if options.sheet is None:
-        sheets = [sheet for sheet in sheets if not sheet.hidden]
-    else:
-        names = [sheet.name for sheet in sheets]
-        sheets = [sheets[find_name(options.sheet, names, f"{path.name}: sheet")]]
-    return {f"{path.name}, sheet {sheet.name!r}": sheet for sheet in sheets}
+    """The visible or chosen sheets and files that a path holds, each under its name."""
+    sources: dict[str, Source] = {}
+    files, sheet = unpacked(path), options.sheet
+    if sheet is not None and len(files) > 1:
+        names = [file.name.removeprefix(f"{path.name}/") for file in files]
+        files, sheet = [files[find_name(sheet, names, f"{path.name}: sheet")]], None
+    for file in files:
+        if file.start(4) not in (ZIP_SIGNATURE, XLS_SIGNATURE):
+            sources[file.name] = TextFile(file, options)
+            continue
+        sheets = read_sheets(file, SAMPLE_ROWS if sample_only else None)
+        if sheet is None:
+            sheets = [each for each in sheets if not each.hidden]
+        else:
+            names = [each.name for each in sheets]
+            sheets = [sheets[find_name(sheet, names, f"{file.name}: sheet")]]
+        sources |= {f"{file.name}, sheet {each.name!r}": each for each in sheets}
+    return sources
 
 
 def sample_rows(source: Source) -> list[NumberedRow]:
@@ -50,23 +56,8 @@ def sample_rows(source: Source) -> list[NumberedRow]:
 
 
 def file_signature(path: Path) -> bytes:
-    """The first bytes of a file that exists, is within the size limit and is not compressed."""
-    if not path.exists():
-        raise FileNotFoundError(f"there is no file {os.fspath(path)!r}; check the path")
-    if not path.is_file():
-        raise ValueError(f"{os.fspath(path)!r} is a folder or a stream; name a file")
-    if (size := path.stat().st_size) > MAX_FILE_BYTES:
-        raise ValueError(
-            f"{path.name} has {size:,} bytes, over the limit of {MAX_FILE_BYTES:,}; "
-            "keep only the period and the columns you need"
-        )
-    with path.open("rb") as file:
-        signature = file.read(6)
-    if not signature:
-        raise ValueError(f"{path.name} is empty; export it again")
-    if signature.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh9", b"7z\xbc\xaf")):
-        raise ValueError(f"{path.name} is compressed; unpack it first")
-    return signature
+    """The first bytes of a file that exists and is within the size limit."""
+    return on_disk(path).start(6)
 
 
 def check_rows(label: str, rows: int) -> None:

@@ -52,7 +52,7 @@ class Table:
         if self.options.bad_rows == "skip":
             self.skipped[line] = problem if len(self.skipped) < 1000 else "it is unreadable"
             return
-        if self.options.subject == "signal":
+        if self.options.subject != "fleet":
             remedy += f", or leave such rows out with {self.options.advice('bad_rows', 'skip')}"
         if line <= self.layout.first_line + 1 and len(self.layout.header) < len(self.layout.names):
             remedy += f". If it is the header, give {self.options.advice('header_line', line)}"

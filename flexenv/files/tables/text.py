@@ -5,12 +5,13 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from io import TextIOWrapper
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any
 
 from .cells import VALUES, Kind, NumberedRow, kind_of
 from .options import SEPARATORS, Options, note
+from .packing import File
 
 SAMPLE_ROWS = 300
 BY_SPACES = ("aligned", "space")
@@ -39,9 +40,9 @@ class TextFile:
     not say which line a row came from, and both are needed to report shifted columns.
     """
 
-    def __init__(self, path: Path, options: Options) -> None:
-        self._path, self._options = path, options
-        self._encoding = options.encoding or _marked_encoding(path)
+    def __init__(self, file: File, options: Options) -> None:
+        self._file, self._options = file, options
+        self._encoding = options.encoding or _marked_encoding(file)
         self._errors = "replace"
         self._has_zeros = False  # fixed-width exports pad text with them
         self.length = self._count_lines()
@@ -60,24 +61,27 @@ class TextFile:
             opened, row = line, ["unclosed"]
         if any(row):  # the empty line added above was swallowed by a quoted cell
             raise ValueError(
-                f"{self._path.name}, line {opened}: a quotation mark is never closed; "
+                f"{self._file.name}, line {opened}: a quotation mark is never closed; "
                 "close it or remove it"
             )
 
     @contextmanager
     def _lines(self) -> Iterator[Iterable[str]]:
-        with self._path.open(encoding=self._encoding, errors=self._errors, newline="") as file:
+        with (
+            self._file.open() as stream,
+            TextIOWrapper(stream, self._encoding, self._errors, newline="") as file,
+        ):
             lines = chain([file.readline().lstrip("\ufeff")], file)
             yield (line.replace("\0", "") for line in lines) if self._has_zeros else lines
 
     def _count_lines(self) -> int:
         """Count the lines while checking the encoding, before anything is kept in memory."""
         decoder, feeds, returns = codecs.getincrementaldecoder(self._encoding)(), 0, 0
-        with self._path.open("rb") as file:
+        with self._file.open() as file:
             while block := file.read(_BLOCK):
                 if len(block) == _BLOCK and b"\n" not in block and b"\r" not in block:
                     raise ValueError(
-                        f"{self._path.name} has a line of over a megabyte; put one record on a line"
+                        f"{self._file.name} has a line of over a megabyte; put one record on a line"
                     )
                 try:
                     decoder.decode(block)
@@ -90,7 +94,7 @@ class TextFile:
         return feeds or returns
 
     def _fall_back(self, line: int) -> None:
-        problem = f"{self._path.name}, line {line}: the text is not {self._encoding.upper()}"
+        problem = f"{self._file.name}, line {line}: the text is not {self._encoding.upper()}"
         advice = f"name its encoding, as in {self._options.advice('encoding', 'cp1251')}"
         if self._options.encoding or self._encoding != "utf-8":
             raise ValueError(f"{problem}; {advice}")
@@ -129,16 +133,15 @@ class TextFile:
         if self._options.decimal or not all("," in line for line in numbers):
             return "none"
         raise ValueError(
-            f"{self._path.name}: {numbers[0].strip()!r} could be one number or two; give "
+            f"{self._file.name}: {numbers[0].strip()!r} could be one number or two; give "
             f"{self._options.advice('decimal', 'comma')} or "
             f"{self._options.advice('separator', 'comma')}"
         )
 
 
-def _marked_encoding(path: Path) -> str:
+def _marked_encoding(file: File) -> str:
     """The encoding that the first bytes show; UTF-8 if they show none."""
-    with path.open("rb") as file:
-        start = file.read(4096)
+    start = file.start(4096)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -146,7 +149,7 @@ def _marked_encoding(path: Path) -> str:
         if zeros.count(0) > 0.8 * len(zeros) and start.count(0) < 0.6 * len(start):
             return encoding
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start):
-        raise ValueError(f"{path.name} is not text, a workbook or a .npy array; save it as CSV")
+        raise ValueError(f"{file.name} is not text or a workbook; unpack it, or save it as CSV")
     return "utf-8"
 
 

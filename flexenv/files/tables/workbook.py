@@ -3,16 +3,17 @@
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
-from io import StringIO
+from io import BytesIO, StringIO
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from .cells import NumberedRow, Stored
+from .packing import ZIP_SIGNATURE, File
 
-ZIP_SIGNATURE, XLS_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 MAX_WORKBOOK_BYTES = 500_000_000  # unpacked
 MAX_SHEET_ROWS = 1_048_576  # the format's own limit
 
@@ -33,23 +34,20 @@ class Worksheet:
         return iter(self._rows)
 
 
-def read_sheets(path: Path, signature: bytes, most: int | None) -> list[Worksheet]:
+def read_sheets(file: File, most: int | None) -> list[Worksheet]:
     """The sheets of an .xlsx or .xls file, whatever its suffix, up to `most` rows of each."""
-    with _explained(path):
-        size, is_workbook = path.stat().st_size, True
-        if signature == ZIP_SIGNATURE:
-            with zipfile.ZipFile(path) as archive:
-                size = sum(member.file_size for member in archive.infolist())
-                is_workbook = "xl/workbook.xml" in archive.namelist()
-    if not is_workbook:
-        raise ValueError(f"{path.name} is not an .xlsx workbook; unpack it, or save it as CSV")
+    content = file.start(MAX_WORKBOOK_BYTES + 1)
+    size, zipped = len(content), content.startswith(ZIP_SIGNATURE)
+    if zipped and size <= MAX_WORKBOOK_BYTES:
+        with _explained(file), zipfile.ZipFile(BytesIO(content)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
     if size > MAX_WORKBOOK_BYTES:
         raise ValueError(
-            f"{path.name} unpacks to {size:,} bytes, over the limit of {MAX_WORKBOOK_BYTES:,} for "
+            f"{file.name} unpacks to a size over the limit of {MAX_WORKBOOK_BYTES:,} bytes for "
             "a workbook; save the sheet you need as CSV"
         )
-    with _explained(path):
-        sheets = _xlsx_sheets(path) if signature == ZIP_SIGNATURE else _xls_sheets(path)
+    with _explained(file):
+        sheets = _xlsx_sheets(content) if zipped else _xls_sheets(content)
         return [_sheet(name, hidden, islice(values, most)) for name, hidden, values in sheets]
 
 
@@ -84,7 +82,7 @@ def as_text(value: object) -> str:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(file: File) -> Iterator[None]:
     """Turn the many ways in which the libraries fail on a damaged file into one message."""
     try:
         with warnings.catch_warnings():
@@ -94,7 +92,7 @@ def _explained(path: Path) -> Iterator[None]:
         raise
     except Exception as error:
         raise ValueError(
-            f"{path.name} is a damaged or password-protected workbook ({error}); "
+            f"{file.name} is a damaged or password-protected workbook ({error}); "
             "save it again as .xlsx or CSV"
         ) from None
 
@@ -110,17 +108,16 @@ def _trimmed(row: list[str]) -> list[str]:
     return row
 
 
-def _xlsx_sheets(path: Path) -> Iterator[_RawSheet]:
+def _xlsx_sheets(content: bytes) -> Iterator[_RawSheet]:
     from openpyxl import load_workbook
 
-    with ExitStack() as stack:
-        written, calculated = (
-            load_workbook(stack.enter_context(path.open("rb")), read_only=True, data_only=results)
-            for results in (False, True)
-        )
-        for sheet in written.worksheets:
-            values = _xlsx_values(sheet, calculated[sheet.title])
-            yield sheet.title, sheet.sheet_state != "visible", values
+    written, calculated = (
+        load_workbook(BytesIO(content), read_only=True, data_only=results)
+        for results in (False, True)
+    )
+    for sheet in written.worksheets:
+        values = _xlsx_values(sheet, calculated[sheet.title])
+        yield sheet.title, sheet.sheet_state != "visible", values
 
 
 def _xlsx_values(written: Any, calculated: Any) -> Iterator[list[object]]:
@@ -138,7 +135,7 @@ def _xlsx_values(written: Any, calculated: Any) -> Iterator[list[object]]:
         yield [cell.value for cell in row]
 
 
-def _xls_sheets(path: Path) -> Iterator[_RawSheet]:
+def _xls_sheets(content: bytes) -> Iterator[_RawSheet]:
     import xlrd
 
     def value(cell: Any) -> object:
@@ -151,7 +148,7 @@ def _xls_sheets(path: Path) -> Iterator[_RawSheet]:
         moment: datetime = xlrd.xldate_as_datetime(cell.value, book.datemode)
         return moment
 
-    with xlrd.open_workbook(path, logfile=StringIO()) as book:
+    with xlrd.open_workbook(file_contents=content, logfile=StringIO()) as book:
         for sheet in book.sheets():
             values = (map(value, row) for row in sheet.get_rows())
             yield sheet.name, bool(sheet.visibility), values
