@@ -152,7 +152,7 @@ class FlexEnv(gym.Env[Array, Array]):
             raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
         from .render import frame
 
-        return frame(self._simulator, 0)
+        return frame(self._simulator, 0, self.episodes)
 
     def batch(self, size: int) -> Simulator:
         """A new simulator of `size` copies of this environment."""

@@ -123,7 +123,7 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
             raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
         from .render import frame
 
-        return tuple(frame(self._simulator, row) for row in range(self.num_envs))
+        return tuple(frame(self._simulator, row, self.episodes) for row in range(self.num_envs))
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
