@@ -1,68 +1,66 @@
-"""The options that commands share: a user's signal and fleet, and the environment's settings."""
+"""The options that commands share: a user's own data, and the environment's settings."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from .._checks import one_of
 from ..files.tables.options import Options
 from ..loads.fleet import Fleet
 from ..signals.signal import Signal
 
-_PANEL = "Your own data"
+SUBJECTS = ("signal", "fleet", "weather", "sessions")
+
+
+def _data_option(name: str, value: str | None, text: str) -> Any:
+    return typer.Option(name, metavar=value, help=text, rich_help_panel="Your own data")
+
 
 SignalFiles = Annotated[
     list[Path] | None,
-    typer.Option(
-        "--signal",
-        metavar="FILE",
-        help="A grid signal: CSV, text, a workbook or .npy. Repeat it to join files.",
-        rich_help_panel=_PANEL,
+    _data_option(
+        "--signal", "FILE", "A grid signal: CSV, text, a workbook or .npy. Repeat it to join files."
     ),
 ]
 Column = Annotated[
     str | None,
-    typer.Option(
-        "--column",
-        metavar="NAME",
-        help="The signal's column: its name, or a unique part of it.",
-        rich_help_panel=_PANEL,
-    ),
+    _data_option("--column", "NAME", "The signal's column: its name, or a unique part of it."),
 ]
 Minus = Annotated[
-    str | None,
-    typer.Option(
-        "--minus",
-        metavar="NAME",
-        help="A column to subtract from --column.",
-        rich_help_panel=_PANEL,
-    ),
+    str | None, _data_option("--minus", "NAME", "A column to subtract from --column.")
 ]
 Flip = Annotated[
     bool,
-    typer.Option(
-        "--flip",
-        help="Change the signal's sign, so that positive asks the loads to draw more.",
-        rich_help_panel=_PANEL,
+    _data_option(
+        "--flip", None, "Change the signal's sign, so that positive asks the loads to draw more."
     ),
 ]
 ReadOptions = Annotated[
     list[str] | None,
-    typer.Option(
+    _data_option(
         "--read",
-        metavar="KEY=VALUE",
-        help="Settle an ambiguous file, as in decimal=comma or fleet.sheet=Pumps. Repeatable.",
-        rich_help_panel=_PANEL,
+        "KEY=VALUE",
+        "Settle an ambiguous file: decimal=comma for the signal, or as in fleet.sheet=Pumps, "
+        "weather.unit=F, sessions.power=11. Repeatable.",
     ),
 ]
 FleetFile = Annotated[
     Path | None,
-    typer.Option(
-        "--fleet",
-        metavar="FILE",
-        help="A fleet: one load a row, in CSV or a workbook.",
-        rich_help_panel=_PANEL,
+    _data_option("--fleet", "FILE", "A fleet: one load or device a row, in CSV or a workbook."),
+]
+WeatherFiles = Annotated[
+    list[Path] | None,
+    _data_option(
+        "--weather", "FILE", "Outdoor temperatures: EPW or a table. Repeat it to join files."
     ),
+]
+SessionsFile = Annotated[
+    Path | None, _data_option("--sessions", "FILE", "A charging log: one session a row.")
 ]
 
 
@@ -77,6 +75,70 @@ EpisodeSteps = Annotated[int, environment_option("Steps in an episode.")]
 FullScale = Annotated[
     float | None, environment_option("The signal value that asks for 80 % of capacity.")
 ]
+
+
+@dataclass(frozen=True)
+class OwnSignal:
+    """The options that name a user's signal. `spread` gives them to a command."""
+
+    signal: SignalFiles = None
+    column: Column = None
+    minus: Minus = None
+    flip: Flip = False
+    read: ReadOptions = None
+
+    def load(self) -> dict[str, Any]:
+        """What the files hold, as options of the environment; None for a file not given."""
+        for subject, given in read_settings(self.read).items():
+            if given and not hasattr(self, subject):
+                raise ValueError(f"this command reads no {subject}; leave --read {subject}.… out")
+        return {"signal": load_signal(self.signal, self.column, self.minus, self.flip, self.read)}
+
+
+@dataclass(frozen=True)
+class OwnData(OwnSignal):
+    """Those, and the options that name a fleet, weather and charging sessions."""
+
+    fleet: FleetFile = None
+    weather: WeatherFiles = None
+    sessions: SessionsFile = None
+
+    def load(self) -> dict[str, Any]:
+        loaded = {**super().load(), "fleet": load_fleet(self.fleet, self.read)}
+        loaded |= {"weather": None, "sessions": None}
+        if (options := _describing("weather", self.weather, self.read)) is not None:
+            from ..files.weather import read_weather
+
+            loaded["weather"] = read_weather(self.weather, **options)
+        if (options := _describing("sessions", self.sessions, self.read)) is not None:
+            from ..files.sessions import read_sessions
+
+            loaded["sessions"] = read_sessions(self.sessions, **options)
+        return loaded
+
+
+def spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Show each parameter that is a dataclass, such as `OwnData`, as one option a field."""
+    groups, parameters = dict[str, Any](), list[inspect.Parameter]()
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(groups[name]).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def gathering(*values: Any, **given: Any) -> None:
+        given = signature.bind(*values, **given).arguments
+        for name, group in groups.items():
+            keys = given.keys() & inspect.signature(group).parameters.keys()
+            given[name] = group(**{key: given.pop(key) for key in keys})
+        command(**given)
+
+    signature = inspect.Signature([p.replace(kind=p.POSITIONAL_OR_KEYWORD) for p in parameters])
+    gathering.__dict__["__signature__"] = signature
+    gathering.__annotations__ = {p.name: p.annotation for p in parameters}
+    return gathering
 
 
 def load_signal(
@@ -94,7 +156,7 @@ def load_signal(
         for key in options:
             raise ValueError(
                 f"--read {key} describes a signal's file; give that with --signal, or write "
-                f"--read fleet.{key} for the fleet's"
+                f"--read fleet.{key}, weather.{key} or sessions.{key} for another"
             )
         return None
     from ..files.signal.read import read_signal
@@ -104,24 +166,40 @@ def load_signal(
 
 def load_fleet(path: Path | None, read_options: list[str] | None) -> Fleet | None:
     """The fleet that the options describe, or None without `--fleet`."""
-    options = read_settings(read_options)["fleet"]
-    if path is None:
-        for key in options:
-            raise ValueError(f"--read fleet.{key} describes a fleet's file; give it with --fleet")
-        return None
-    return Fleet.read(path, **options)
+    options = _describing("fleet", path, read_options)
+    return Fleet.read(path, **options) if path and options is not None else None
 
 
 def read_settings(read_options: list[str] | None) -> dict[str, dict[str, Any]]:
-    """The checked `--read` pairs for the signal, and those for the fleet, which begin `fleet.`."""
-    settings: dict[str, dict[str, Any]] = {"signal": {}, "fleet": {}}
+    """The checked `--read` pairs for each of `SUBJECTS`."""
+    settings: dict[str, dict[str, Any]] = {subject: {} for subject in SUBJECTS}
     for pair in read_options or ():
-        key, _, value = pair.partition("=")
-        if not value:
-            raise ValueError(f"--read takes KEY=VALUE, such as decimal=comma, not {pair!r}")
-        key = key.strip().replace("-", "_")
-        subject = "fleet" if key.startswith("fleet.") or key == "window_minutes" else "signal"
-        settings[subject][key.removeprefix(f"{subject}.")] = value
+        subject, key, value = split_setting(pair)
+        settings[subject or "signal"][key] = value
     for subject, given in settings.items():
-        Options.of(subject, given)
+        if given:
+            Options.of(subject, given)
     return settings
+
+
+def split_setting(pair: str) -> tuple[str | None, str, str]:
+    """The subject that a `--read` pair names, if any, then its key and its value."""
+    key, _, value = pair.partition("=")
+    if not value:
+        raise ValueError(f"--read takes KEY=VALUE, such as decimal=comma, not {pair!r}")
+    subject, _, key = key.strip().replace("-", "_").rpartition(".")
+    if subject:
+        return one_of("file for --read", subject, SUBJECTS), key, value
+    return "fleet" if key == "window_minutes" else None, key, value
+
+
+def _describing(
+    subject: str, files: object, read_options: list[str] | None
+) -> dict[str, Any] | None:
+    """The `--read` options of one subject, or None if it has no file."""
+    options = read_settings(read_options)[subject]
+    if files:
+        return options
+    for key in options:
+        raise ValueError(f"--read {subject}.{key} describes a file; give that with --{subject}")
+    return None
