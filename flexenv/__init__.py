@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as _gym
 
 from . import devices
+from ._clone import find_baselines as _find_baselines
 from ._moved import forward_old_paths as _forward_old_paths
 from .loads.fleet import Fleet
 from .scoring.rollout import rollout
@@ -67,6 +68,7 @@ def __dir__() -> list[str]:
 
 
 _forward_old_paths()
+_find_baselines()
 
 for _name in _tasks.TASKS:
     _gym.register(
