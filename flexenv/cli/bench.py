@@ -54,8 +54,8 @@ def bench(
     episode_steps: data.EpisodeSteps = 288,
     full_scale: data.FullScale = None,
     split: Annotated[
-        str, data.environment_option("Of the synthetic signal: train, validation or test.")
-    ] = "test",
+        str | None, data.environment_option("Of the synthetic signal: train, validation or test.")
+    ] = None,
     out: Annotated[
         Path | None,
         _option(_RUN, f"A folder to write, resume or extend. Default: one in {RESULTS}/."),

@@ -19,16 +19,16 @@ from ..loads.fleet import COLUMNS
 from ..optimum.solve import check_size
 from ..signals.synthetic import synthetic_signal
 from ..simulation.episodes import as_signal
-from ..simulation.tasks import TASKS
+from ..simulation.tasks import SUITES
 
 QUICK_EPISODES, FULL_EPISODES = 4, 52
-DEFAULT_TASKS = tuple(name for name, task in TASKS.items() if task.reference != "steps")
+DEFAULT_TASKS = SUITES["paper"]
 
 _DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(FlexEnv).parameters.items()
-    if name not in ("task", "render_mode")
-} | {"split": "test"}
+    if name not in ("task", "loads", "render_mode")
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class Protocol:
         options = _DEFAULTS | options
         if loads is not None and options["fleet"] is not None:
             raise ValueError("loads resizes the task's own fleet; give either loads or fleet")
+        if options["split"] is None and (options["signal"] is None or options["hold_out"]):
+            options["split"] = "test"
         if options["signal"] is not None:
             options["signal"] = as_signal(options["signal"], options["step_minutes"])
         if options["reference"] is not None:
@@ -72,13 +74,10 @@ class Protocol:
 
     def make(self, task: str, *, quiet: bool = True) -> FlexEnv:
         """A new environment. Unless `quiet`, it reports the episodes that it leaves out."""
-        options = self.options
-        if self.loads is not None:
-            options = options | {"fleet": TASKS[task].fleet(self.loads)}
         with warnings.catch_warnings():
             if quiet:
                 warnings.simplefilter("ignore", UserWarning)
-            return FlexEnv(task, **options)
+            return FlexEnv(task, loads=self.loads, **self.options)
 
     def episodes_of(self, env: FlexEnv) -> list[int]:
         """The episodes to score: those named, or the middles of equal shares of the usable ones."""
