@@ -74,7 +74,7 @@ def test_what_is_not_a_load_is_left_out_aloud(file):
         ("weight", "Max power", "two columns for power_max"),
         ("power_max", "size", "no column 'power_max'"),
         ("power_max", "power_max (hp)", "give it in kW"),
-        ("weight", "format_version", "format_version 2.*upgrade"),
+        ("energy_max", "format_version", "format_version 1.5.*upgrade"),
         ("count", "window_minutes", "line 3: window_minutes is 0"),
         (CLEAN, HEADER, "has no loads"),
     ],
@@ -85,8 +85,8 @@ def test_faults_are_named(file, old, new, message):
 
 
 def test_a_newer_format_is_refused_before_its_columns_are(file):
-    with pytest.raises(ValueError, match=r"format_version 2.*upgrade flexenv"):
-        Fleet.read(file("lowest,highest,format_version\n0,1,2\n"))
+    with pytest.raises(ValueError, match=r"format_version 3.*upgrade flexenv"):
+        Fleet.read(file("lowest,highest,format_version\n0,1,3\n"))
 
 
 def test_a_workbook_with_several_fleets(workbook):

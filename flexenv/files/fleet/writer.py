@@ -8,12 +8,16 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from ..._checks import Floats
+from ...loads.devices import KINDS, WINDOWED
 from ...loads.fleet import COLUMNS, Fleet
 from ..atomic import replacing
 from ..tables.cells import is_total
 from ..tables.workbook import MAX_SHEET_ROWS, write_sheet
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a fleet without devices needs only version 1, and is written so
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _LONGEST_NAME = 3000  # characters; escaped, it still fits a worksheet's cell
 
@@ -67,10 +71,26 @@ def _escape(name: str, in_text: bool) -> str:
     )
 
 
+def _columns(fleet: Fleet) -> dict[str, Floats]:
+    """The columns of numbers. A cell that is not finite is left empty."""
+    limits = {name: getattr(fleet, name) for name in COLUMNS}
+    if not fleet.devices:
+        return limits
+    windowed, weight = fleet.kind == WINDOWED, limits.pop("weight")
+    return {
+        "power": np.where(windowed, np.nan, fleet.power_max),
+        **fleet.devices.figures(),
+        **{name: np.where(windowed, limits[name], np.nan) for name in limits if windowed.any()},
+        "weight": weight,
+    }
+
+
 def _rows(fleet: Fleet, in_text: bool) -> Iterator[list[str | float | None]]:
-    yield [*(["name"] if fleet.names else []), *COLUMNS, "window_minutes", "format_version"]
-    limits = zip(*(map(float, getattr(fleet, name)) for name in COLUMNS), strict=True)
-    for load, values in enumerate(limits):
+    columns, version = _columns(fleet), FORMAT_VERSION if fleet.devices else 1
+    labels = ["name"] * bool(fleet.names) + ["kind"] * bool(fleet.devices)
+    yield [*labels, *columns, "window_minutes", "format_version"]
+    for load, values in enumerate(zip(*(map(float, c) for c in columns.values()), strict=True)):
         name = [_escape(fleet.names[load], in_text)] if fleet.names else []
-        cells = [None if math.isinf(value) else value for value in values]
-        yield [*name, *cells, fleet.window_minutes, FORMAT_VERSION]
+        kind = [KINDS[fleet.devices.kind[load]]] if fleet.devices else []
+        cells = [value if math.isfinite(value) else None for value in values]
+        yield [*name, *kind, *cells, fleet.window_minutes, version]
