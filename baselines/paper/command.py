@@ -10,6 +10,7 @@ from flexenv.cli import options
 from .study import DAYS, check_paper
 
 
+@options.spread
 def paper(
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="Where to write the figures and results.json.")
@@ -17,19 +18,21 @@ def paper(
     days: Annotated[
         int, typer.Option(metavar="N", help="The most days to use, evenly spaced.")
     ] = DAYS,
-    signal: options.SignalFiles = None,
-    column: options.Column = None,
-    minus: options.Minus = None,
-    flip: options.Flip = False,
-    read: options.ReadOptions = None,
+    *,
+    own: options.OwnSignal,
 ) -> None:
-    """Check the paper's scenarios and theorem, in about a minute."""
+    """Check the paper's scenarios and theorem, in about a minute.
+
+    Examples:
+        flexenv paper
+        flexenv paper --signal grid.csv --days 20 --out figures
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     from .tables import tables
 
-    source = options.load_signal(signal, column, minus, flip, read)
+    source = own.load()["signal"]
     messages = Console(stderr=True, highlight=False)
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
     with Progress(

@@ -13,6 +13,7 @@ from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.episodes import Scenario
 from ..simulation.problem import Problem
 from ..simulation.readings import Readings, readings
+from .agents import fitted
 
 
 class Predictor(Protocol):
@@ -62,28 +63,27 @@ class Episode:
 
 def rollout(
     env: gym.Env[Any, Any],
-    policy: Predictor,
+    policy: Any,
     seed: int | None = 0,
     options: dict[str, Any] | None = None,
 ) -> Episode:
-    """Run `policy` for one episode, begun by `env.reset(seed=seed, options=options)`."""
-    if isinstance(policy, type) or not hasattr(policy, "predict"):
-        raise ValueError(
-            f"policy must be an object with a predict method, such as Greedy(env), not {policy!r}"
-        )
+    """Run `policy` for one episode, begun by `env.reset(seed=seed, options=options)`.
+
+    A policy is an object with Stable-Baselines3's `predict`, or a function of the observation.
+    """
     if hasattr(env, "num_envs"):
         raise ValueError("env must be a single environment from gym.make, not a vector of them")
+    policy = fitted(policy, env)
     observation, first = env.reset(seed=seed, options=options)
     steps: list[dict[str, Any]] = []
     state, seconds, ended = None, [], False
     while not ended:
         start = np.array([not steps])
         began = time.perf_counter()
-        answer = policy.predict(observation, state=state, episode_start=start, deterministic=True)
+        action, state = policy.predict(
+            observation, state=state, episode_start=start, deterministic=True
+        )
         seconds.append(time.perf_counter() - began)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise ValueError("policy.predict must return a pair: (action, state or None)")
-        action, state = answer
         observation, _, terminated, truncated, info = env.step(action)
         steps.append(info)
         ended = terminated or truncated

@@ -1,5 +1,6 @@
 """A task's fixed description, which is all that a policy may know besides its observations."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..loads.limits import POWER_MAX, POWER_MIN, TO_UNIT, limits_table, window_s
 from ..loads.stores import Stores
 from .observation import Layout
 from .observation import Observation as Observation
+from .stamps import Stamp, stamp_of, stamped
 
 MAX_HORIZON = 1_000
 MAX_REFERENCE = 10.0
@@ -90,11 +92,17 @@ class Problem:
         power += self.middle
         return power
 
+    @cached_property
+    def stamp(self) -> Stamp:
+        """What tells this problem from another with equal spaces."""
+        return stamp_of(self)
+
     def spaces(self) -> tuple[Space[Any], Space[Any]]:
         """New observation and action spaces, each with a random generator of its own."""
         bound = np.ones(self.layout.size, np.float32)
         bound[: self.horizon + 1] = MAX_REFERENCE
-        return Box(-bound, bound), Box(-1.0, 1.0, (len(self.fleet),), np.float32)
+        spaces = Box(-bound, bound), Box(-1.0, 1.0, (len(self.fleet),), np.float32)
+        return stamped(spaces, self.stamp)
 
 
 def describe(env: Any) -> Problem:

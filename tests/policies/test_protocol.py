@@ -81,7 +81,7 @@ def test_dropping_the_state_warns():
 
 def test_misuse_is_explained():
     env = gym.make(ID, **SMALL)
-    with pytest.raises(ValueError, match="build the policy from the environment"):
+    with pytest.raises(ValueError, match="made for another fleet"):
         rollout(gym.make(ID), Greedy(env))
     with pytest.raises(ValueError, match="policy must be an object"):
         rollout(env, Greedy)
