@@ -53,7 +53,7 @@ def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_write(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for name in ("flexenv", "baselines"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "hatch_build.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
     python("-m", "pip", "install", *offline, "--target", site, source, cwd=tmp_path)
