@@ -1,9 +1,12 @@
 """A grid signal: evenly spaced samples, in one or more unbroken stretches."""
 
 import math
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,9 +41,15 @@ class Signal:
         missing: (samples,), true where the source had no value, whether or not it was filled.
         step_minutes: the time between samples.
         name: what to call the signal in messages and reports.
-        column: the column it was read from, or the two; None if it was not read from any.
+        column: the column it was read from and what was done to it, in words; None if it was not
+            read from any.
+        treatment: the same as arguments of `read_signal`, with the names as the file spells them.
+            It holds `column` and `flip`, and `minus`, `where`, `negative`, `step_minutes` and
+            `minus_mean_hours` if they were used. Empty if the signal was not read.
         stretches: where each separate stretch begins. Nothing is filled or averaged across two.
     """
+
+    treatment: Mapping[str, Any] = MappingProxyType({})  # for signals pickled without one
 
     def __init__(
         self,
@@ -49,11 +58,12 @@ class Signal:
         *,
         name: str = "signal",
         column: str | None = None,
+        treatment: Mapping[str, Any] | None = None,
         stretches: Sequence[Stretch] = (Stretch(0),),
     ) -> None:
         self.values = numbers("signal", values)
         self.step_minutes = positive("step_minutes", step_minutes)
-        self.name, self.column = name, column
+        self.name, self.column, self.treatment = name, column, dict(treatment or {})
         self.stretches = tuple(stretches)
         if self.values.ndim != 1 or not self.values.size:
             raise ValueError(f"signal must be one number a step, not shape {self.values.shape}")
@@ -126,6 +136,19 @@ def describe_gaps(signal: Signal) -> str | None:
         if absent.any()
     ]
     return "; ".join(parts) or None
+
+
+def note_if_one_signed(signal: Signal) -> None:
+    """Warn of a signal that, scaled into a reference, would only ever push the fleet one way."""
+    low, high = np.fmin.reduce(signal.values), np.fmax.reduce(signal.values)
+    if 0 <= low < high or low < high <= 0:
+        warnings.warn(
+            f"{signal.name} never changes sign (it runs from {low:,.6g} to {high:,.6g}), so it "
+            "pins the fleet at a limit, where every policy looks optimal; to follow its swings, "
+            "read it with minus_mean_hours=24 (--read minus_mean_hours=24), which subtracts the "
+            "mean of the past day",
+            stacklevel=2,
+        )
 
 
 def counted(count: int, noun: str) -> str:

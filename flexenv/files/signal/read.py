@@ -1,6 +1,7 @@
 """Reading a grid signal from files, arrays and pandas objects."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from .time_columns import time_columns
 from .timeline import Timeline, join
 
 _ASSUMED_STEP_MINUTES = 5
+
+Column = str | Callable[[Table], str | None] | None  # a name, or how to find one in a table
 
 
 def read_signal(
@@ -53,24 +56,27 @@ def read_signal(
     Returns:
         The signal in the file's units and on the file's step, oldest sample first.
     """
-    return read_series(path, Options.of("signal", options), column, minus, flip)
+    if flip not in (True, False):
+        raise ValueError(f"flip must be True or False, not {flip!r}")
+    column, minus = (None if name is None else str(name) for name in (column, minus))
+    return read_series(path, Options.of("signal", options), column, minus=minus, flip=flip)
 
 
 def read_series(
     path: Any,
-    settings: Options,
-    column: str | None = None,
+    options: Options,
+    column: Column = None,
+    *,
     minus: str | None = None,
     flip: bool = False,
+    adjust: Callable[[Recording], Recording] | None = None,
 ) -> Signal:
-    """`read_signal` for any subject, whose options the messages then name."""
-    if flip not in (True, False):
-        raise ValueError(f"flip must be True or False, not {flip!r}")
-    names = [None if name is None else str(name) for name in (column, minus)]
+    """`read_signal` for any subject. `adjust` sees each source's rows before they are arranged."""
     sources = _sources(path)
     name = " + ".join(map(_label, sources[:3])) + (" + …" if len(sources) > 3 else "")
-    recordings = _record(sources, name, settings, *names)
-    pieces, step_minutes = _arrange(recordings, name, settings)
+    recordings = _record(sources, name, options, column, minus)
+    recordings = list(map(adjust, recordings)) if adjust else recordings
+    pieces, step_minutes = _arrange(recordings, name, options)
     read = " and ".join(dict.fromkeys(recording.column for recording in recordings))
     if len({recording.column.casefold() for recording in recordings}) > 1:
         note(f"{name}: joined columns of different names ({read})")
@@ -86,11 +92,13 @@ def _is_path(source: object) -> bool:
 
 
 def _label(source: Any) -> str:
+    if isinstance(source, Recording):
+        return source.label
     return Path(source).name if _is_path(source) else f"the {type(source).__name__}"
 
 
 def _sources(given: Any) -> list[Any]:
-    if not _is_path(given) and not hasattr(given, "shape"):
+    if not isinstance(given, str | os.PathLike | Recording) and not hasattr(given, "shape"):
         if (
             not hasattr(given, "__iter__")
             or hasattr(given, "read")
@@ -99,7 +107,7 @@ def _sources(given: Any) -> list[Any]:
             raise ValueError(f"path must be a file's path, an array or a list, not {given!r:.60}")
         if not (given := list(given)):
             raise ValueError("path is an empty list; name at least one file")
-        if all(_is_path(source) or np.ndim(source) for source in given):
+        if all(isinstance(one, str | os.PathLike | Recording) or np.ndim(one) for one in given):
             return list(given)
     return [given]
 
@@ -107,6 +115,8 @@ def _sources(given: Any) -> list[Any]:
 def _open(
     source: Any, options: Options, column: str | None, minus: str | None
 ) -> list[Table | Recording]:
+    if isinstance(source, Recording):
+        return [source]
     label, choosing = _label(source), column is not None or minus is not None
     if not _is_path(source):
         return [from_memory(source, label, options, choosing)]
@@ -142,17 +152,18 @@ def _headings(table: Table) -> set[str]:
 
 @collector_paused()
 def _record(
-    sources: list[Any], name: str, options: Options, column: str | None, minus: str | None
+    sources: list[Any], name: str, options: Options, column: Column, minus: str | None
 ) -> list[Recording]:
-    parts = [part for source in sources for part in _open(source, options, column, minus)]
+    named = None if callable(column) else column
+    parts = [part for source in sources for part in _open(source, options, named, minus)]
     check_rows(name, sum(p.source.length if isinstance(p, Table) else len(p.lines) for p in parts))
     dates = DateTexts()
     readers: list[TableReader | Recording] = []
     for part in parts:
         if isinstance(part, Table):
-            times = time_columns(part)
+            times, chosen = time_columns(part), column(part) if callable(column) else column
             readers.append(
-                TableReader(part, times, value_columns(part, times, column, minus), dates)
+                TableReader(part, times, value_columns(part, times, chosen, minus), dates)
             )
         else:
             part.values[part.values == to_number(options.missing or "", ".")] = np.nan

@@ -16,10 +16,11 @@ DATE_ORDERS = ("mdy", "dmy", "ymd")
 _COMMON = ("sheet", "encoding", "separator", "decimal", "header_line")
 _TIME = ("time_column", "time_format", "date_order", "timezone", "step_minutes")
 _SERIES = (*_COMMON, *_TIME, "missing", "bad_rows")
+_LOG = ("charger", "connector", "arrival", "departure", "energy", "power", "unit")
 _KEYS = {
     "signal": _SERIES,
-    "weather": _SERIES,
-    "sessions": (*_COMMON, "time_format", "date_order", "timezone", "bad_rows"),
+    "weather": (*_SERIES, "column", "unit"),
+    "sessions": (*_COMMON, "time_format", "date_order", "timezone", "bad_rows", *_LOG),
     "fleet": (*_COMMON, "window_minutes"),
 }
 _CHOICES = {
@@ -48,12 +49,20 @@ class Options:
     missing: str | None = None
     bad_rows: str | None = None
     window_minutes: float | None = None
+    column: str | None = None
+    unit: str | None = None
+    charger: str | None = None
+    connector: str | None = None
+    arrival: str | None = None
+    departure: str | None = None
+    energy: str | None = None
+    power: str | None = None
 
     @classmethod
     def of(cls, subject: str, given: Mapping[str, Any]) -> "Options":
         """Check keyword arguments, whose values may be text from the command line."""
         for key in given:
-            one_of(f"option for reading a {subject}", key, _KEYS[subject])
+            one_of(f"option for reading the {subject}", key, _KEYS[subject])
         return cls(subject, **{k: _checked(k, v) for k, v in given.items() if v is not None})
 
     def advice(self, key: str, *values: str | float) -> str:
