@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import compress
 from typing import Any, Protocol
 
 import numpy as np
@@ -160,16 +159,16 @@ class Fleet:
         low, high = self.energy_min * ratio, self.energy_max * ratio
         return replace(self, energy_min=low, energy_max=high, window_minutes=minutes)
 
-    def without(self, kind: int) -> "Fleet | None":
-        """The loads of every other kind, if there are any."""
-        if not (kept := self.kind != kind).any():
-            return None
+    def take(self, indices: ArrayLike) -> "Fleet":
+        """The loads at these places, without their names if any is taken twice."""
+        places = np.arange(len(self))[np.asarray(indices)]
         figures = self.devices.figures() if self.devices else {}
+        named = self.names and len(np.unique(places)) == len(places)
         return replace(
             self,
-            **{name: getattr(self, name)[kept] for name in COLUMNS},
-            names=self.names and tuple(compress(self.names, kept)),
-            devices=Devices(self.kind[kept], **{k: column[kept] for k, column in figures.items()}),
+            **{name: getattr(self, name)[places] for name in COLUMNS},
+            names=tuple(np.array(self.names, object)[places]) if named else None,
+            devices=Devices(self.kind[places], **{k: each[places] for k, each in figures.items()}),
         )
 
     @property

@@ -31,8 +31,8 @@ def chosen_fleet(
     own = _on_whole_steps(own, positive("step_minutes", step))
     if not brought or CHARGER not in own.kind:
         return own
-    if others := own.without(CHARGER):
-        return Fleet.of(others, brought)
+    if (others := own.kind != CHARGER).any():
+        return Fleet.of(own.take(others), brought)
     if loads is not None:
         raise ValueError(
             "a log brings its own chargers, and there is no other load; leave loads out"
