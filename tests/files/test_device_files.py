@@ -29,7 +29,7 @@ FLEET = Fleet.of(
 SAME = {
     "clean": CLEAN,
     "european": CLEAN.replace(",", ";").replace(".", ","),
-    "titles and a remark": f"Site 4\n\n{CLEAN}\nChecked in May\n",
+    "titles": f"Site 4\n\n{CLEAN}\n",
     "other headings": CLEAN.replace("kind", "Type")
     .replace("power,", "Rated power (kW),")
     .replace("round_trip", "Round-trip efficiency")
@@ -43,7 +43,6 @@ SAME = {
 
 
 @pytest.mark.parametrize("text", SAME.values(), ids=SAME)
-@pytest.mark.filterwarnings("ignore:.*footer")
 def test_devices_among_windowed_loads(file, text):
     assert Fleet.read(file(text)) == FLEET
 
@@ -51,6 +50,11 @@ def test_devices_among_windowed_loads(file, text):
 def test_a_kind_alone_is_a_device_with_the_usual_figures(file):
     path = file("kind,count\nwater heater,2\nheat pump,\n")
     assert Fleet.read(path) == Fleet.of(WaterHeaters(power=[4.5, 4.5]), HeatPumps())
+
+
+def test_a_remark_below_the_devices_is_no_load(file):
+    with pytest.warns(UserWarning, match="line 8: left out the footer"):
+        assert Fleet.read(file(CLEAN + "Checked in May\n")) == FLEET
 
 
 def test_units_are_converted(file):
