@@ -1,12 +1,11 @@
 import gymnasium as gym
 import numpy as np
-import piqp
 import pytest
 from hypothesis import given, settings
 from support import NONE, breaches, random_fleet, seeds
 
 from flexenv import Fleet, rollout, solve_optimum
-from flexenv.baselines import MPC, Greedy
+from flexenv.baselines import MPC, Greedy, mpc
 
 ID = "flexenv/WindFirming-v0"
 
@@ -33,16 +32,8 @@ def test_its_requests_are_safe_unguarded(seed):
 
 
 def test_failed_solves_are_counted_and_fall_back_to_greedy(monkeypatch):
-    created = []
-
-    class GivesUp(piqp.SparseSolver):
-        def __init__(self):
-            super().__init__()
-            self.settings.max_iter = 1
-            created.append(self)
-
-    monkeypatch.setattr(piqp, "SparseSolver", GivesUp)
+    monkeypatch.setattr(mpc, "GAP", -1.0)  # which no plan meets
     env = gym.make("flexenv/Balancing-v0", fleet=Fleet.paper(5), episode_steps=10)
     policy = MPC(env)
     np.testing.assert_array_equal(rollout(env, policy).power, rollout(env, Greedy(env)).power)
-    assert (policy.fallbacks, len(created)) == (10, 1)
+    assert policy.fallbacks == 10

@@ -9,8 +9,11 @@ from support import IDS, NONE, breaches, random_fleet, rest_of, seeds, solve_qp
 
 from flexenv import Fleet, describe, rollout, solve_optimum
 from flexenv.baselines import Greedy
+from flexenv.optimum import certified
 from flexenv.optimum import solve as optimum
 from flexenv.optimum.certificate import certify
+from flexenv.optimum.episode import episode_program
+from flexenv.optimum.program import Solution
 from flexenv.simulation.hindsight import Hindsight, hindsight
 
 
@@ -52,12 +55,11 @@ def test_matches_a_general_solver_and_keeps_the_limits(seed, steps, window):
 def test_the_bound_holds_for_any_answer_and_exposes_a_wrong_one(seed):
     rng = np.random.default_rng(seed)
     fleet, reference = random_fleet(rng, 3), rng.normal(0, 9, 6)
-    program = optimum.build_program(describe(gym.make(IDS[2], fleet=fleet)), reference)
-    power, multipliers = optimum._solve(program)
-    noisy = power + rng.normal(0, 0.1, power.shape), multipliers + rng.normal(0, 0.1, (18, 3))
-    certificate = certify(program, *noisy)
+    program = episode_program(describe(gym.make(IDS[2], fleet=fleet)), Hindsight(reference))
+    table = certified.certified(program, False, False)[0].table
+    certificate = certify(program, Solution(table + rng.normal(0, 0.1, table.shape)))
     assert certificate.lower_bound <= general_optimum(fleet, reference) * (1 + 1e-9)
-    assert not certificate.within(1e-5)
+    assert certificate.doubt > 1e-5
 
 
 def test_by_hand():
@@ -99,8 +101,8 @@ class TestCache:
     @pytest.fixture
     def solves(self, tmp_path, monkeypatch):
         monkeypatch.setenv("FLEXENV_CACHE", str(tmp_path))
-        calls, solve = [], optimum._solve
-        monkeypatch.setattr(optimum, "_solve", lambda program: calls.append(1) or solve(program))
+        calls, solve = [], certified._solve
+        monkeypatch.setattr(certified, "_solve", lambda *given: calls.append(1) or solve(*given))
         return calls
 
     def test_is_keyed_by_content(self, solves):

@@ -1,0 +1,102 @@
+"""The quadratic programme that both the optimum and MPC solve, over T steps or blocks of steps.
+
+    minimise  Σ_t durations_t (Σ_i weight_i d_ti² + trust_t (Σ_i d_ti - reference_t)²) / 2
+
+Each load's limits involve no other load. A lossy store may split a step between charging c and
+discharging g, with d = c - g, c + g within its power and effort on c² + g². That relaxation is
+convex, and exact at every step that is not split.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """Some of a fleet's loads, all of one family."""
+
+    index: NDArray[np.intp]  # (n,), their places in the fleet
+    weight: Floats  # (n,)
+    rating: Floats  # (n,), kW, above zero: the scale on which a violation is judged
+
+
+@dataclass(frozen=True, eq=False)
+class WindowedLoads(Loads):
+    """low <= `constraint_values(shares, d)` <= high."""
+
+    shares: Floats  # (T, bands)
+    low: Floats  # (3, T, n), kW
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StoreLoads(Loads):
+    """x ← keep x + gain (η c - g / η) from x = 0, with d and x within bounds."""
+
+    efficiency: Floats  # (n,), η; where it is below 1, low = -high
+    keep: Floats  # (T, n)
+    gain: Floats  # (T, n), hours
+    low: Floats  # (T, n), kW
+    high: Floats
+    level_min: Floats  # (T, n), kWh
+    level_max: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """The programme for N loads."""
+
+    reference: Floats  # (T,), kW
+    durations: Floats  # (T,), steps
+    trust: Floats  # (T,), above zero
+    families: tuple[WindowedLoads | StoreLoads, ...]  # none of them empty
+
+    @property
+    def loads(self) -> int:
+        return sum(len(family.index) for family in self.families)
+
+    @property
+    def negligible(self) -> float:
+        """A cost beside which a relative gap means nothing: 1e-9 of the effort at full power."""
+        effort = sum(float(family.weight @ family.rating**2) for family in self.families)
+        return 1e-9 * float(self.durations.sum()) * effort
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A schedule, and the multipliers that are to prove it the best. The parts view one table."""
+
+    table: Floats  # (T, 4 N + 1)
+
+    @staticmethod
+    def shape(steps: int, loads: int) -> tuple[int, int]:
+        return steps, 4 * loads + 1
+
+    @property
+    def prices(self) -> Floats:
+        """(T,): the multipliers of the steps' sums."""
+        return self.table[:, -1]
+
+    @property
+    def power(self) -> Floats:
+        """(T, N), kW."""
+        return self._by_load[0]
+
+    @property
+    def overlap(self) -> Floats:
+        """(T, N), kW: what a lossy store both charges and discharges in a step."""
+        return self._by_load[1]
+
+    @property
+    def multipliers(self) -> Floats:
+        """(2, T, N), positive at an upper bound: of the change and the mean, or of the level."""
+        return self._by_load[2:]
+
+    @cached_property
+    def _by_load(self) -> Floats:
+        return self.table[:, :-1].reshape(len(self.table), 4, -1).transpose(1, 0, 2)

@@ -1,0 +1,205 @@
+"""One pass over a family's loads, in which each block is finished while it is in the cache.
+
+The method is Mehrotra's, except that every load chooses its own step length and centring. So an
+iteration needs only two passes, and one load that is stuck does not hold back a thousand others.
+"""
+
+import numpy as np
+
+from ..._checks import Floats
+from ..._kernels import kernel
+from . import stored, windowed
+from .fields import (
+    AIM,
+    CURVATURE,
+    DRAWN,
+    DUAL,
+    EXPOSURE,
+    MOVE,
+    PULL,
+    RATING,
+    RESIDUAL,
+    RISE,
+    ROW,
+    SIDE,
+    SLACK,
+    SPLIT,
+    STIFFNESS,
+    VALUE,
+    VARIABLE,
+    WANTED,
+    ZERO,
+)
+from .lanes import Block, Lanes, block, everywhere, helper, prefetch, total
+
+BEGIN, CORRECT, ADVANCE = 0, 1, 2
+
+# The least compliance of a side. It is a proximal step on the multipliers, which keeps them finite
+# where limits coincide and the feasible set has no interior.
+_SOFTNESS = 1e-11
+
+
+@kernel()
+def sweep(
+    data: Floats,  # (blocks, T, fields, LANES)
+    constants: Floats,  # (blocks, 1, CONSTANTS, LANES)
+    spare: Floats,  # (2, T + 1, SCRATCH or more, LANES)
+    shares: Floats,  # (T, bands) for windowed loads; empty for stores
+    ledger: Floats,  # (LEDGER, T); DRAWN and WANTED are added to
+    response: Floats,  # (T, T), added to: how much less is drawn for each unit of price
+    phase: int,
+    least: float,  # slack × dual: where to BEGIN, or the least to aim at
+    boldness: float,  # how much of the way to the nearest side to ADVANCE; the room to BEGIN with
+) -> tuple[float, float, float]:
+    """Finish the pending Newton step at the ledger's prices, and prepare the next.
+
+    After BEGIN or ADVANCE the pending step is the predictor, and after CORRECT the corrector.
+
+    Returns:
+        Except after CORRECT: the loads' effort, an estimate of their duality gap, and a bound on
+        the scaled excess over any limit.
+    """
+    steps, scratch, recent = data.shape[1], block(spare, 0), block(spare, 1)
+    banded = len(shares) > 0
+    sides = windowed.SIDES if banded else stored.SIDES
+    first = sides * SIDE
+    last = first + VARIABLE * (windowed.VARIABLES if banded else stored.VARIABLES)
+    efforts = gaps = excesses = 0.0
+    for b in range(len(data)):
+        loads, own, coming = block(data, b), block(constants, b), block(data, (b + 1) % len(data))
+        curvature, exposure, rating = own[0, CURVATURE], own[0, EXPOSURE], own[0, RATING]
+        part = VALUE if phase == BEGIN else MOVE
+        if banded:
+            if phase != BEGIN:
+                windowed.solve(loads, exposure, ledger, np.intp(RISE), shares)
+            windowed.rows(loads, part, shares, scratch)
+        else:
+            if phase != BEGIN:
+                stored.solve(loads, exposure, ledger, np.intp(RISE))
+            else:
+                stored.fill(loads, steps)
+            stored.rows(loads, part, steps, scratch)
+
+        if phase == BEGIN:
+            _begin(loads, scratch, steps, sides, least, boldness)
+        else:
+            crowding, gap, square = _moves(loads, scratch, steps, sides, coming)
+            if phase == CORRECT:
+                reach = 1.0 / max(crowding, 1.0)
+                left = 1.0 - reach + reach * reach * square / gap
+                target = max(left * left * left * gap / float(steps * sides), least)
+                _correct(loads, scratch, steps, sides, target)
+            else:
+                _advance(loads, scratch, steps, sides, last, boldness / max(crowding, boldness))
+        gap, excess = _forces(loads, scratch, steps, sides, coming, last, data.shape[2])
+
+        if banded:
+            effort = windowed.pull(loads, curvature, exposure, ledger, shares, scratch)
+            if phase != CORRECT:
+                windowed.factor(loads, curvature, ledger, shares, scratch)
+                windowed.add_response(loads, rating * exposure, shares, recent, response)
+            windowed.solve(loads, exposure, ledger, np.intp(ZERO), shares)
+        else:
+            effort = stored.pull(loads, curvature, exposure, ledger, scratch)
+            if phase != CORRECT:
+                stored.factor(loads, curvature, own[0, SPLIT], ledger, scratch)
+                stored.add_response(loads, rating * exposure, recent, response)
+            stored.solve(loads, exposure, ledger, np.intp(ZERO))
+
+        decrement = everywhere(0.0)
+        for t in range(steps):
+            power, move = loads[t, first + VALUE], loads[t, first + MOVE]
+            if not banded:
+                power -= loads[t, stored.DISCHARGE + VALUE]
+                move -= loads[t, stored.DISCHARGE + MOVE]
+            ledger[DRAWN, t] += total(rating * power)
+            ledger[WANTED, t] += total(rating * move)
+            for at in range(first, last, VARIABLE):
+                decrement += loads[t, at + PULL] * loads[t, at + MOVE]
+        efforts += total(effort * rating / exposure) / 2
+        gaps += total(max(gap, decrement) * rating / exposure)
+        excesses = max(excesses, total(excess))
+    return efforts, gaps, excesses
+
+
+@helper
+def _begin(loads: Block, scratch: Block, steps: int, sides: int, gap: float, room: float) -> None:
+    """Put every side at least `room` away. Of a warm start, keep the larger multipliers."""
+    for t in range(steps):
+        for side in range(sides):
+            at = side * SIDE
+            free = loads[t, at + RESIDUAL] - scratch[t, ROW + side]
+            slack = max(free, room)
+            dual = max(loads[t, at + DUAL], gap / slack)
+            loads[t, at + SLACK], loads[t, at + RESIDUAL] = slack, slack - free
+            loads[t, at + DUAL], loads[t, at + AIM] = dual, -slack * dual
+
+
+@helper
+def _moves(
+    loads: Block, scratch: Block, steps: int, sides: int, coming: Block
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Turn G × moves, in the scratch, into the moves of the slacks and of the multipliers.
+
+    Returns:
+        The inverse of the longest possible step, Σ slack × dual, and Σ of their moves' products.
+    """
+    crowding = gap = square = everywhere(0.0)
+    for t in range(steps):
+        for side in range(sides):
+            at = side * SIDE
+            prefetch(coming, (t, at))
+            prefetch(coming, (t, at + 1))
+            slack, dual = loads[t, at + SLACK], loads[t, at + DUAL]
+            excess = loads[t, at + RESIDUAL] + scratch[t, ROW + side]
+            dual_move = (dual * excess + loads[t, at + AIM]) / (slack + _SOFTNESS * dual)
+            slack_move = (loads[t, at + AIM] - slack * dual_move) / dual
+            scratch[t, ROW + side], scratch[t, STIFFNESS + side] = slack_move, dual_move
+            crowding = min(crowding, min(slack_move * dual, dual_move * slack) / (slack * dual))
+            gap += slack * dual
+            square += slack_move * dual_move
+    return -crowding, gap, square
+
+
+@helper
+def _correct(loads: Block, scratch: Block, steps: int, sides: int, target: Lanes) -> None:
+    for t in range(steps):
+        for side in range(sides):
+            second_order = scratch[t, ROW + side] * scratch[t, STIFFNESS + side]
+            loads[t, side * SIDE + AIM] += target - second_order
+
+
+@helper
+def _advance(loads: Block, scratch: Block, steps: int, sides: int, last: int, step: Lanes) -> None:
+    for t in range(steps):
+        for side in range(sides):
+            at, dual_move = side * SIDE, scratch[t, STIFFNESS + side]
+            slack = loads[t, at + SLACK] + step * scratch[t, ROW + side]
+            dual = loads[t, at + DUAL] + step * dual_move
+            loads[t, at + RESIDUAL] += step * (_SOFTNESS * dual_move - loads[t, at + RESIDUAL])
+            loads[t, at + SLACK], loads[t, at + DUAL] = slack, dual
+            loads[t, at + AIM] = -slack * dual
+        for at in range(sides * SIDE, last, VARIABLE):
+            loads[t, at + VALUE] += step * loads[t, at + MOVE]
+
+
+@helper
+def _forces(
+    loads: Block, scratch: Block, steps: int, sides: int, coming: Block, last: int, fields: int
+) -> tuple[Lanes, Lanes]:
+    """Leave each side's force and stiffness in the scratch. Returns the gap and worst excess."""
+    gap = excess = everywhere(0.0)
+    for t in range(steps):
+        for side in range(sides):
+            at = side * SIDE
+            prefetch(coming, (t, at + 2))
+            prefetch(coming, (t, at + 3))
+            slack, dual = loads[t, at + SLACK], loads[t, at + DUAL]
+            residual, inverse = loads[t, at + RESIDUAL], 1.0 / (slack + _SOFTNESS * dual)
+            scratch[t, ROW + side] = dual + (dual * residual + loads[t, at + AIM]) * inverse
+            scratch[t, STIFFNESS + side] = dual * inverse
+            gap += slack * dual
+            excess = max(excess, residual - slack)
+        for at in range(sides * SIDE, fields):
+            prefetch(coming, (t, at))
+    return gap, excess
