@@ -96,7 +96,7 @@ class MPC(Greedy):
         power, coming = np.empty_like(seen.safe_min), self.initial_state(len(plans))
         for row, reference in enumerate(references):
             families = self._outlook.families(seen, row)
-            program = Program(reference, self.durations * 1.0, self._trust, families)
+            program = Program(reference, self.durations.astype(np.float64), self._trust, families)
             follows = planned_for[row] == seen.previous_reference[row]  # else it is another's plan
             plan = self._plan(program, Solution(plans[row, self._shifted])) if follows else None
             if plan := plan or self._plan(program, None):

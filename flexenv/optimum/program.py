@@ -85,12 +85,12 @@ class Solution:
     @property
     def power(self) -> Floats:
         """(T, N), kW."""
-        return self._by_load[0]
+        return self._by_load[0, :]
 
     @property
     def overlap(self) -> Floats:
         """(T, N), kW: what a lossy store both charges and discharges in a step."""
-        return self._by_load[1]
+        return self._by_load[1, :]
 
     @property
     def multipliers(self) -> Floats:

@@ -134,4 +134,5 @@ class StoreFamily(Family):
 
     @property
     def _level_price(self) -> Floats:
-        return self._price * self._loads.rating / self._level
+        price: Floats = self._price * self._loads.rating / self._level
+        return price

@@ -83,12 +83,12 @@ def factor(loads: Block, curvature: Lanes, split: Lanes, ledger: Floats, scratch
 
 
 @helper
-def solve(loads: Block, exposure: Lanes, ledger: Floats, rise: int) -> None:
-    """Set the moves that answer the pull and a rise in the prices, a row of the ledger."""
+def solve(loads: Block, exposure: Lanes, rise: Floats) -> None:
+    """Set the moves that answer the pull and a rise in the prices."""
     later = everywhere(0.0)
-    for t in range(ledger.shape[1] - 1, -1, -1):
-        on_charge = loads[t, CHARGE + PULL] - ledger[rise, t] * exposure
-        on_discharge = loads[t, DISCHARGE + PULL] + ledger[rise, t] * exposure
+    for t in range(len(rise) - 1, -1, -1):
+        on_charge = loads[t, CHARGE + PULL] - rise[t] * exposure
+        on_discharge = loads[t, DISCHARGE + PULL] + rise[t] * exposure
         charge = loads[t, _CC] * on_charge + loads[t, _CG] * on_discharge
         discharge = loads[t, _CG] * on_charge + loads[t, _GG] * on_discharge
         on_level = later + loads[t, LEVEL + PULL]
@@ -97,7 +97,7 @@ def solve(loads: Block, exposure: Lanes, ledger: Floats, rise: int) -> None:
         stored = loads[t, GAIN] * charge - loads[t, DRAIN] * discharge
         later = loads[t, KEEP] * loads[t, _GIVE] * (on_level - loads[t, _FIRM] * stored)
     level = everywhere(0.0)
-    for t in range(ledger.shape[1]):
+    for t in range(len(rise)):
         stored = loads[t, GAIN] * loads[t, CHARGE + MOVE]
         free = loads[t, KEEP] * level + (stored - loads[t, DRAIN] * loads[t, DISCHARGE + MOVE])
         charge, discharge, lever = _levers(loads, t)

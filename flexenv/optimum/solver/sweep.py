@@ -4,8 +4,6 @@ The method is Mehrotra's, except that every load chooses its own step length and
 iteration needs only two passes, and one load that is stuck does not hold back a thousand others.
 """
 
-import numpy as np
-
 from ..._checks import Floats
 from ..._kernels import kernel
 from . import stored, windowed
@@ -64,6 +62,7 @@ def sweep(
     sides = windowed.SIDES if banded else stored.SIDES
     first = sides * SIDE
     last = first + VARIABLE * (windowed.VARIABLES if banded else stored.VARIABLES)
+    rise, unchanged = ledger[RISE], ledger[ZERO]
     efforts = gaps = excesses = 0.0
     for b in range(len(data)):
         loads, own, coming = block(data, b), block(constants, b), block(data, (b + 1) % len(data))
@@ -71,11 +70,11 @@ def sweep(
         part = VALUE if phase == BEGIN else MOVE
         if banded:
             if phase != BEGIN:
-                windowed.solve(loads, exposure, ledger, np.intp(RISE), shares)
+                windowed.solve(loads, exposure, rise, shares)
             windowed.rows(loads, part, shares, scratch)
         else:
             if phase != BEGIN:
-                stored.solve(loads, exposure, ledger, np.intp(RISE))
+                stored.solve(loads, exposure, rise)
             else:
                 stored.fill(loads, steps)
             stored.rows(loads, part, steps, scratch)
@@ -98,13 +97,13 @@ def sweep(
             if phase != CORRECT:
                 windowed.factor(loads, curvature, ledger, shares, scratch)
                 windowed.add_response(loads, rating * exposure, shares, recent, response)
-            windowed.solve(loads, exposure, ledger, np.intp(ZERO), shares)
+            windowed.solve(loads, exposure, unchanged, shares)
         else:
             effort = stored.pull(loads, curvature, exposure, ledger, scratch)
             if phase != CORRECT:
                 stored.factor(loads, curvature, own[0, SPLIT], ledger, scratch)
                 stored.add_response(loads, rating * exposure, recent, response)
-            stored.solve(loads, exposure, ledger, np.intp(ZERO))
+            stored.solve(loads, exposure, unchanged)
 
         decrement = everywhere(0.0)
         for t in range(steps):

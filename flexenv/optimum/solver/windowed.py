@@ -83,11 +83,11 @@ def factor(loads: Block, curvature: Lanes, ledger: Floats, shares: Floats, scrat
 
 
 @helper
-def solve(loads: Block, exposure: Lanes, ledger: Floats, rise: int, shares: Floats) -> None:
-    """Set the moves that answer the pull and a rise in the prices, a row of the ledger."""
+def solve(loads: Block, exposure: Lanes, rise: Floats, shares: Floats) -> None:
+    """Set the moves that answer the pull and a rise in the prices."""
     steps, bands = shares.shape
     for t in range(steps):
-        move = loads[t, POWER + PULL] - ledger[rise, t] * exposure
+        move = loads[t, POWER + PULL] - rise[t] * exposure
         for k in range(min(bands - 1, t), 0, -1):
             move -= loads[t - k, FACTOR + k] * loads[t - k, POWER + MOVE]
         loads[t, POWER + MOVE] = move
