@@ -1,0 +1,86 @@
+"""The chargers that a log brings: their names and their power."""
+
+import math
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._checks import Floats
+from ...signals.signal import counted
+from ..fleet.writer import tidy
+from ..tables.cells import is_missing
+from ..tables.options import Options, note
+from ..tables.table import Chunk, Table
+
+RATINGS = (3.7, 6.7, 7.4, 11.0, 22.0, 50.0, 150.0, 350.0)  # kW
+MOST_POWER = 1500.0  # kW; a larger figure is in W
+_SHORTEST_STAY = 0.25  # hours; in less, rounded times make the mean power unreliable
+_TOLERANCE = 1.02  # 11 kW stands for 3 × 16 A × 230 V
+
+
+def given_power(options: Options) -> float | None:
+    """The option `power` if it is a number of kW, and not a column's name."""
+    try:
+        power = float(re.sub(r"(?i) ?kw$", "", options.power or "").replace(",", "."))
+    except ValueError:
+        return None
+    if not 0 < power <= MOST_POWER:
+        raise ValueError(f"power must be in kW, above 0 and at most {MOST_POWER:g}, not {power:g}")
+    return power
+
+
+def charger_names(table: Table, rows: Chunk, indices: list[int]) -> NDArray[np.object_]:
+    """Each row's charger. A station's connectors are chargers of their own, such as A/1 and A/2."""
+    names = [tidy(cell) for cell in rows.column(indices[0])]
+    absent = {name for name in set(names) if is_missing(name)}
+    for row in (row for row, name in enumerate(names) if name in absent):
+        table.reject(int(rows.lines[row]), "the charger is missing")
+    for index in indices[1:]:
+        parts = zip(names, map(tidy, rows.column(index)), strict=True)
+        names = [name if is_missing(part) else f"{name}/{part}" for name, part in parts]
+    return np.array(names, object)
+
+
+def numbered(names: NDArray[np.object_]) -> tuple[NDArray[np.int64], tuple[str, ...]]:
+    """Each row's index into the distinct names, which are sorted with A2 before A10."""
+
+    def key(name: str) -> list[str]:
+        return [*(part.zfill(20) for part in re.split(r"(\d+)", name)), name]
+
+    distinct = tuple(sorted(set(names), key=key))
+    return pd.Index(distinct, dtype=object).get_indexer(names).astype(np.int64), distinct
+
+
+def charger_power(
+    table: Table, charger: NDArray[np.int64], stays: Floats, energy: Floats, stated: Floats
+) -> Floats:
+    """The most power stated for each charger or, where none is, the rating that its sessions show.
+
+    That is the least of `RATINGS` which delivers 99 % of its sessions in their stays, but no less
+    than the median charger's, since a charger may have seen only cars in no hurry.
+    """
+    power: Floats = pd.Series(stated).groupby(charger).max().to_numpy(copy=True)
+    if not (unknown := ~(power > 0)).any():
+        return power
+    means = pd.Series(energy / np.maximum(stays, _SHORTEST_STAY)).groupby(charger)
+    needed = means.quantile(0.99, interpolation="higher").to_numpy()
+    rated = np.r_[RATINGS, math.nan][np.searchsorted(RATINGS, needed / _TOLERANCE)]
+    rated = np.where(unknown, np.where(np.isnan(rated), np.ceil(needed), rated), power)
+    power[unknown] = np.maximum(rated, np.quantile(rated, 0.5, method="lower"))[unknown]
+    note(
+        f"{table.label} does not give the power of its chargers, so unless the fleet has them, "
+        f"the fastest sessions decide: {describe_power(power[unknown])}. If you know it, give "
+        f"{table.options.advice('power', 11)}"
+    )
+    return power
+
+
+def describe_power(power: Floats) -> str:
+    """Such as 50 chargers of 7.4 kW, 2 chargers of 22 kW."""
+    counts = sorted(Counter(power.tolist()).items())
+    if len(counts) > 4:
+        return f"{counted(len(power), 'charger')} of {power.min():.4g} to {power.max():.4g} kW"
+    return ", ".join(f"{counted(count, 'charger')} of {kw:.4g} kW" for kw, count in counts)

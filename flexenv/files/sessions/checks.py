@@ -1,0 +1,103 @@
+"""Which sessions cannot have happened, and which figures look like mistakes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._checks import Floats
+from ...signals.signal import counted
+from ..tables.options import note
+from ..tables.table import Table
+
+Lines = NDArray[np.int32]
+
+_FASTEST = 400.0  # kW, unless more is stated
+_USUAL_ENERGY = (0.1, 400.0)  # kWh; a log with most sessions outside it is in another unit
+_LONG_PAUSE = 14  # days
+
+
+def possible(
+    table: Table,
+    lines: Lines,
+    charger: NDArray[np.int64],
+    times: Floats,  # (rows, 2), hours
+    energy: Floats,  # kWh
+    stated: Floats,  # kW or NaN
+    rating: float | None,
+) -> NDArray[np.intp]:
+    """The rows to keep, by charger and then by time. Impossible ones are rejected."""
+    stays, rows = times[:, 1] - times[:, 0], np.arange(len(lines))
+    most = np.where(stated > 0, 1.25 * stated, max(_FASTEST, rating or 0))
+    for row in rows[(stays < 0) | ((stays == 0) & (energy > 1))]:
+        table.reject(int(lines[row]), "the departure is not after the arrival")
+    for row in rows[energy < 0]:
+        table.reject(int(lines[row]), f"the energy is {energy[row]:g} kWh, but cars only charge")
+    for row in rows[(stays > 0) & (energy > most * stays + 1)]:
+        limit = f"its {stated[row]:g} kW" if stated[row] > 0 else "a charger"
+        problem = f"{energy[row]:g} kWh in {stays[row]:.3g} h is more than {limit} can deliver"
+        table.reject(int(lines[row]), problem, "correct the energy or the times")
+    rows = rows[~np.isin(lines, list(table.skipped))]
+    rows = _without(table, lines, rows, stays[rows] == 0, "session", " of no length")
+    rows = rows[np.lexsort((energy[rows], *times[rows].T[::-1], charger[rows]))]
+    changes = np.diff(np.c_[charger, times, energy][rows], axis=0, prepend=np.nan)
+    rows = _without(table, lines, rows, (changes == 0).all(axis=1), "repeated row", "")
+    return _apart(table, lines, charger, times, rows)
+
+
+def check_energy_unit(table: Table, lines: Lines, energy: Floats) -> None:
+    """Refuse a log in which most sessions take far more, or far less, than a car holds."""
+    least, most = _USUAL_ENERGY
+    for odd, unit in ((energy > most, "Wh"), ((energy > 0) & (energy < least), "MWh")):
+        if 2 * odd.sum() > (energy > 0).sum():
+            raise ValueError(
+                f"{table.where(lines[odd][0])}: {energy[odd][0]:g} kWh, like most of the log, is "
+                f"no car's charge; give the unit, {table.options.advice('unit', unit, 'kWh')}"
+            )
+
+
+def note_long_pause(table: Table, lines: Lines, arrival: Floats) -> None:
+    """Days without sessions are played as such, so a mistyped date would empty most episodes."""
+    order = np.argsort(arrival)
+    pauses = np.diff(arrival[order]) / 24
+    if pauses.max(initial=0) >= _LONG_PAUSE:
+        before, after = lines[order[pauses.argmax() :][:2]]
+        note(
+            f"{table.where(after)}: no car arrives in the {pauses.max():,.0f} days since "
+            f"{table.where(before)}, so those days' episodes have none; check both dates"
+        )
+
+
+def _without(
+    table: Table,
+    lines: Lines,
+    rows: NDArray[np.intp],
+    dropped: NDArray[np.bool_],
+    noun: str,
+    detail: str,
+) -> NDArray[np.intp]:
+    if dropped.any():
+        where = table.where(lines[rows[dropped]].min())
+        note(f"{where}: left out {counted(int(dropped.sum()), noun)}{detail}")
+    return rows[~dropped]
+
+
+def _apart(
+    table: Table, lines: Lines, charger: NDArray[np.int64], times: Floats, rows: NDArray[np.intp]
+) -> NDArray[np.intp]:
+    """Reject each session that begins while an earlier one, which is kept, holds its charger."""
+    kept: list[int] = []
+    places, spans = charger.tolist(), times.tolist()
+    for row in rows.tolist():
+        if (
+            kept
+            and places[last := kept[-1]] == places[row]
+            and spans[row][0] < spans[last][1] - 1e-9
+        ):
+            table.reject(
+                int(lines[row]),
+                f"the session overlaps that of {table.where(lines[last])}, at the same charger",
+                "correct the times, name the column that tells a station's sockets apart with "
+                + table.options.advice("connector", "NAME"),
+            )
+        else:
+            kept.append(row)
+    return np.array(kept, np.intp)

@@ -1,0 +1,158 @@
+"""Which columns of a log hold the charger, the two times, the energy and the power."""
+
+import re
+from dataclasses import dataclass
+
+from ..local_time import says_utc
+from ..tables.cells import Kind, Row, plain
+from ..tables.names import find_name, listed, matching
+from ..tables.options import Options, note
+from ..tables.table import Table
+from ..units import heading_words
+
+NEEDED = ("charger", "arrival", "departure", "energy")
+
+_WHEN = (
+    r"utc|gmt|local|transaction|session|charg(e|ing)|date|time|datetime|(time)?stamp|at|in$"
+    r"|h|hrs?|hours?|min(ute)?s?|s|sec(ond)?s?"
+)
+_WHICH = r"id|identifier|name|number|no|nr|ev|charging"
+# For each role: the words that say nothing, then what the rest may be, from likeliest to least.
+_ROLES = {
+    "charger": (
+        _WHICH,
+        ("charger", "station|charge ?(point|box)|cp|point", "evse", "connector|port|socket|outlet"),
+    ),
+    "connector": (_WHICH, ("connector|port|socket|outlet",)),
+    "arrival": (
+        _WHEN,
+        (
+            r"arriv(al|ed?)|(start )?plug(ged)?( ?in)?|(plug )?connect(ion|ed)?",
+            r"start(ed|time)?|begin|created|from",
+        ),
+    ),
+    "departure": (
+        _WHEN,
+        (
+            r"depart(ure|ed)?|(end )?plug(ged)? ?out|unplug(ged)?|(plug )?disconnect(ion|ed)?",
+            r"end(ed|time)?|stop(ped|time)?|finish(ed)?|to|until",
+        ),
+    ),
+    "energy": (
+        r"total|session|ac|el|in",
+        tuple(
+            rf"(?=.*(energy|wh|consum))(([km]?wh|energy|{words}) ?)+"
+            for words in ("energy", "delivered|consum(ed|ption)|charged|volume", "requested|demand")
+        ),
+    ),
+    "power": (
+        r"charger|station|rated|max(imum)?|peak|nominal|ac|in",
+        (r"(power|rating)( \w+)?|[km]?w",),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Indices into a table's names. A time is one column, or a date's and a time of day's."""
+
+    charger: list[int]  # the station's, then its connector's if there is one
+    arrival: list[int]
+    departure: list[int]
+    energy: int
+    power: int | None
+
+
+def is_log_header(row: Row, options: Options) -> bool:
+    """Whether a row names all but one of the columns that a log needs."""
+    found = (
+        matching(wanted, row) if (wanted := getattr(options, role)) else _ranked(role, row)
+        for role in NEEDED
+    )
+    return sum(map(bool, found)) >= len(NEEDED) - 1 and len(row) >= len(NEEDED) - 1
+
+
+def find_columns(table: Table, rated: bool) -> Columns:
+    """The columns that the options name, or else the headings. If `rated`, no power is sought."""
+    charger, connector = _candidates(table, "charger")[0], _candidates(table, "connector")[:1]
+    power = [] if rated else _candidates(table, "power")
+    return Columns(
+        charger=list(dict.fromkeys([charger, *connector])),
+        arrival=_time(table, "arrival"),
+        departure=_time(table, "departure"),
+        energy=_energy(table),
+        power=_only(table, "power", power) if power else None,
+    )
+
+
+def is_time_of_day(table: Table, index: int) -> bool:
+    """Whether a column holds times without dates."""
+    cells = [cell for cell in table.layout.column(index) if cell.strip()]
+    return 2 * sum(bool(re.match(r"\s*\d+:", cell)) for cell in cells) > len(cells)
+
+
+def _ranked(role: str, names: list[str]) -> list[list[int]]:
+    """The headings that fit a role, in groups from the likeliest to the least."""
+    filler, spellings = _ROLES[role]
+    if role in ("arrival", "departure"):  # brackets hold a unit or a zone
+        names = [re.sub(r"[(\[].*[)\]]", "", name) for name in names]
+    cores = [" ".join(re.sub(rf"\b({filler})\b", "", heading_words(n)).split()) for n in names]
+    groups = ([i for i, core in enumerate(cores) if re.fullmatch(text, core)] for text in spellings)
+    return [group for group in groups if group]
+
+
+def _candidates(table: Table, role: str) -> list[int]:
+    """The column that the role's option names, or else the likeliest that are not empty."""
+    layout, wanted = table.layout, getattr(table.options, role)
+    if wanted is not None:
+        if role not in NEEDED and plain(wanted) == "none":
+            return []
+        parts = wanted.split("+") if wanted not in layout.names else [wanted]
+        return [find_name(part, layout.names, f"{table.label}: {role}") for part in parts]
+    groups = _ranked(role, layout.names)
+    choices = [[i for i in group if layout.kind(i) is not Kind.EMPTY] for group in groups]
+    if role in ("arrival", "departure"):  # beside a timestamp, a number is a duration or an hour
+        choices = [[i for i in group if layout.kind(i) is Kind.TIME] for group in groups] + choices
+    if role == "energy":  # a plain "energy" beside the delivered one may be anything
+        delivered = [i for g in choices for i in g if "delivered" in heading_words(layout.names[i])]
+        choices = [delivered[:1], *choices]
+    if role not in NEEDED:
+        return next(filter(None, choices), [])
+    if not groups:
+        raise ValueError(
+            f"{table.label} has no column for the {role} among {listed(layout.names)}; add one, "
+            f"or name it with {table.options.advice(role, 'NAME')}"
+        )
+    return next(filter(None, choices), groups[0])
+
+
+def _time(table: Table, role: str) -> list[int]:
+    found = _candidates(table, role)
+    clocks = [index for index in found if is_time_of_day(table, index)]
+    dates = [index for index in found if index not in clocks]
+    dates = [index for index in dates if not says_utc(table.layout.names[index])] or dates
+    if not dates:
+        return [_only(table, role, clocks)]
+    return [_only(table, role, dates), *([_only(table, role, clocks)] if clocks else [])]
+
+
+def _energy(table: Table) -> int:
+    names, chosen = table.layout.names, _only(table, "energy", _candidates(table, "energy"))
+    others = {index for group in _ranked("energy", names) for index in group} - {chosen}
+    if others and table.options.energy is None:
+        other = names[min(others)]
+        note(
+            f"{table.label}: took {names[chosen]!r} as each car's energy, not {other!r}; for that, "
+            f"give {table.options.advice('energy', other)}"
+        )
+    return chosen
+
+
+def _only(table: Table, role: str, found: list[int]) -> int:
+    if len(found) > 1:
+        names = [table.layout.names[index] for index in found]
+        raise ValueError(
+            f"{table.label}: the {role} could be any of {listed(names)}; choose one, as in "
+            f"{table.options.advice(role, names[0])}"
+        )
+    return found[0]

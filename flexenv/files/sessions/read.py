@@ -1,0 +1,159 @@
+"""Charging sessions from a log or a DataFrame: one session a row."""
+
+import os
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import Floats, one_of
+from ...signals.sessions import Sessions
+from ..signal.arrays import from_memory
+from ..tables.cells import is_missing
+from ..tables.names import listed
+from ..tables.numbers import Numbers
+from ..tables.options import Options
+from ..tables.skipped import note_skipped
+from ..tables.table import Chunk, Table, collector_paused, open_tables
+from ..units import WATT_HOURS, WATTS, heading_words
+from .chargers import MOST_POWER, charger_names, charger_power, given_power, numbered
+from .checks import check_energy_unit, note_long_pause, possible
+from .columns import NEEDED, Columns, find_columns, is_log_header
+from .times import read_times
+
+_COUNTED = re.compile(r"[0-9]{1,7}")  # a place among the fleet's chargers
+
+
+@collector_paused()
+def read_sessions(source: Any, *, power: float | str | None = None, **options: Any) -> Sessions:
+    """Read charging sessions, or say what is ambiguous and which option settles it.
+
+    Whatever is chosen, inferred or left out is reported by a `UserWarning`.
+
+    Args:
+        source: a text file, a workbook or a DataFrame with the columns `charger` (a name, or a
+            number among the fleet's chargers), `arrival` and `departure` (timestamps, or hours
+            from the episode's start) and `energy` (kWh). Common logs' headings are known too.
+        power: of the chargers that a log brings, in kW, or the column that gives it. By default
+            the log's own column, or else the usual rating that its fastest sessions show.
+        options: needed only where a message asks for one. `charger`, `connector`, `arrival`,
+            `departure` and `energy` name columns, and `unit` is the energy's. `timezone` turns UTC
+            into local clock time. docs/device-files.md lists the rest.
+    """
+    settings = Options.of("sessions", {"power": power, **options})
+    rating = given_power(settings)
+    table = _log_table(source, settings)
+    columns = find_columns(table, rated=rating is not None)
+    rows = _rows(table, columns)
+    names, times = charger_names(table, rows, columns.charger), read_times(table, rows, columns)
+    energy, stated = _energy(table, rows, columns.energy), _power(table, rows, columns.power)
+    kept = possible(table, rows.lines, numbered(names)[0], times.steady, energy, stated, rating)
+    note_skipped(table, "bad row")
+    if not len(kept):
+        raise ValueError(f"{table.label} has no usable session; correct its rows")
+    charger, distinct = numbered(names[kept])
+    # Where the clocks go back, a charger's times stand still until they catch up.
+    clock = pd.Series(times.clock[kept].ravel()).groupby(charger.repeat(2)).cummax().to_numpy()
+    order = np.argsort(kept)
+    kept, charger, (arrival, departure) = kept[order], charger[order], clock.reshape(-1, 2)[order].T
+    name = table.label.partition(", sheet")[0]
+    known = arrival, departure, energy[kept]
+    if times.origin:
+        note_long_pause(table, rows.lines[kept], arrival)
+    elif rating is None and columns.power is None and all(map(_COUNTED.fullmatch, distinct)):
+        return Sessions(np.array(distinct, np.int64)[charger], *known, name=name)
+    stated = stated[kept] if rating is None else np.full(len(kept), rating)
+    stays = np.diff(times.steady[kept])[:, 0]
+    ratings = charger_power(table, charger, stays, energy[kept], stated)
+    return Sessions(charger, *known, distinct, ratings, times.origin, name)
+
+
+def _log_table(source: Any, options: Options) -> Table:
+    if not isinstance(source, str | os.PathLike):
+        table = from_memory(_frame(source), "the table of sessions", options, choosing=True)
+        assert isinstance(table, Table)
+        return table
+    path = Path(source).expanduser()
+    tables = open_tables(path, options, partial(is_log_header, options=options))
+    if len(tables) > 1:
+        sheets = [table.label.removeprefix(path.name).removeprefix(", sheet ") for table in tables]
+        sheets = [sheet.strip("'/") for sheet in sheets]
+        raise ValueError(
+            f"{path.name} has sessions on several sheets ({listed(sheets)}); choose one, as in "
+            f"{options.advice('sheet', sheets[0])}"
+        )
+    if not (tables := tables or open_tables(path, options)):
+        raise ValueError(
+            f"{path.name} has no sessions; it needs a header with {', '.join(NEEDED)}, and one "
+            "session a row below it"
+        )
+    return max(tables, key=lambda table: table.source.length)
+
+
+def _frame(source: Any) -> pd.DataFrame:
+    """A DataFrame from itself, from columns by name, or from rows in the order of `NEEDED`."""
+    try:
+        frame = pd.DataFrame(source)
+    except (TypeError, ValueError):
+        frame = pd.DataFrame([[]])
+    if not isinstance(frame.columns, pd.RangeIndex):
+        return frame
+    if frame.shape[1] != len(NEEDED):
+        raise ValueError(
+            f"sessions must be one file's path, or a DataFrame with the columns "
+            f"{', '.join(NEEDED)}, not {source!r:.60}"
+        )
+    return frame.set_axis(NEEDED, axis=1)
+
+
+def _rows(table: Table, columns: Columns) -> Chunk:
+    """Every row, with the cells that are not needed emptied to save memory."""
+    used = {*columns.charger, *columns.arrival, *columns.departure, columns.energy, columns.power}
+    wanted, lines, rows = [i in used for i in range(len(table.layout.names))], [], []
+    for chunk in table.chunks():
+        lines.append(chunk.lines)
+        rows += ([c if w else "" for c, w in zip(row, wanted, strict=False)] for row in chunk.rows)
+    if not rows:
+        raise ValueError(f"{table.label} has no sessions below its header; add one a row")
+    return Chunk(np.concatenate(lines), rows)
+
+
+def _energy(table: Table, rows: Chunk, column: int) -> Floats:
+    unit = table.options.unit and one_of("unit of energy", table.options.unit.lower(), WATT_HOURS)
+    unit = unit or _named_unit(table, column, WATT_HOURS)
+    energy = _numbers(table, rows, column) * WATT_HOURS[unit or "kwh"]
+    for line in rows.lines[np.isnan(energy)]:
+        if line not in table.skipped:
+            table.reject(int(line), "the energy is missing")
+    if not table.options.unit:
+        check_energy_unit(table, rows.lines, energy)
+    return energy
+
+
+def _power(table: Table, rows: Chunk, column: int | None) -> Floats:
+    """Each row's stated power in kW, or NaN."""
+    if column is None:
+        return np.full(len(rows.lines), np.nan)
+    power = _numbers(table, rows, column) * WATTS[_named_unit(table, column, WATTS) or "kw"]
+    for row in np.flatnonzero((power < 0) | (power > MOST_POWER)):
+        name, other = table.layout.names[column], table.options.advice("power", 11)
+        remedy = f"correct it, end the heading with (W) if that is its unit, or give {other}"
+        table.reject(int(rows.lines[row]), f"{name!r} is {power[row]:g} kW", remedy)
+    return power
+
+
+def _named_unit(table: Table, column: int, units: dict[str, float]) -> str | None:
+    words = heading_words(table.layout.names[column]).split()
+    return next((word for word in words if word in units), None)
+
+
+def _numbers(table: Table, rows: Chunk, column: int) -> Floats:
+    numbers = Numbers(table, [column])
+    values = numbers.read(rows, column)
+    for row in np.flatnonzero(~np.isfinite(values)):
+        if not is_missing(cell := rows.rows[row][column]):
+            table.reject(int(rows.lines[row]), *numbers.complaint(cell, column))
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,155 @@
+"""A log's arrivals and departures, as hours of local clock time."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from zoneinfo import available_timezones
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._checks import Floats
+from ..local_time import local_clock, says_utc
+from ..signal.time_columns import time_columns
+from ..tables import stamps
+from ..tables.cells import Kind, is_missing
+from ..tables.dates import choose_order, to_days
+from ..tables.numbers import Numbers
+from ..tables.options import Options, note
+from ..tables.stamps import DAY, HOUR, MINUTE, NO_OFFSET, DateTexts, Stamps
+from ..tables.table import Chunk, Table
+from ..units import heading_words
+from .columns import Columns
+
+_ELAPSED = ("hours", "minutes", "seconds", "milliseconds", "days")
+_LONGEST_USUAL_STAY = 72.0  # hours
+
+
+@dataclass(frozen=True)
+class Times:
+    """Each row's arrival and departure, NaN where it was rejected."""
+
+    clock: Floats  # (rows, 2), hours of local clock time
+    steady: Floats  # (rows, 2), the same without clock changes, if the log shows them
+    origin: datetime | None  # the midnight from which they count, if they are dated
+
+
+def read_times(table: Table, rows: Chunk, columns: Columns) -> Times:
+    """Both times of every row. Rows whose times are not readable are rejected."""
+    ends, dates = (columns.arrival, columns.departure), DateTexts()
+    spellings = [_spelling(table, end[0]) for end in ends]
+    if all(spelling in _ELAPSED for spelling in spellings):
+        return _elapsed(table, rows, [end[0] for end in ends], spellings)
+    read = [_stamps(table, rows, *each, dates) for each in zip(ends, spellings, strict=True)]
+    day, micros, offsets, readable = (np.stack(pair, axis=1) for pair in zip(*read, strict=True))
+    written = bool(day.any())
+    if written:
+        days = to_days(list(dates), choose_order(list(dates)[1:], table.label, table.options))[day]
+        readable &= ~np.isnat(days)
+        micros += np.where(readable, days.astype(np.int64), 0) * DAY
+    for row, end in np.argwhere(~readable):
+        _reject(table, rows, row, end, ends[end], "a date and time" if written else "a time")
+    if not written and spellings == ["text", "text"]:
+        hours = np.where(readable, micros / HOUR, np.nan)
+        hours[:, 1] += 24 * (hours[:, 1] < hours[:, 0])
+        note(f"{table.label}: the times have no dates, so they count from each episode's start")
+        return Times(hours, hours, None)
+    heading = " ".join(f"{table.layout.names[i]} {rows.rows[0][i]}" for i in ends[0])
+    if says_utc(heading):
+        offsets[offsets == NO_OFFSET] = 0
+    return _dated(table, rows, micros, offsets, readable)
+
+
+def _spelling(table: Table, index: int) -> str:
+    """The word text, a key of `stamps.UNITS`, or a strptime format."""
+    if table.options.time_format:
+        return table.options.time_format
+    if table.layout.kind(index) is not Kind.NUMBER:
+        return "text"
+    named = replace(table.options, time_column=table.layout.names[index])
+    try:
+        return time_columns(replace(table, options=named))[0].spelling
+    except ValueError:  # neither the heading nor the size shows a unit
+        return "hours"
+
+
+def _elapsed(table: Table, rows: Chunk, indices: list[int], units: list[str]) -> Times:
+    numbers = Numbers(table, indices)
+    hours = np.stack([numbers.read(rows, index) for index in indices], axis=1)
+    hours /= [HOUR / stamps.UNITS[unit][0] for unit in units]
+    for row, end in np.argwhere(~np.isfinite(hours)):
+        _reject(table, rows, row, end, [indices[end]], "a number of hours")
+    hours[~np.isfinite(hours)] = np.nan
+    stays = hours[:, 1] - hours[:, 0]
+    long = stays > _LONGEST_USUAL_STAY
+    if 2 * long.sum() > len(long) and not table.options.time_format:
+        raise ValueError(
+            f"{table.where(rows.lines[long][0])}: the car stays for {stays[long][0]:g} hours, and "
+            "most stay for days; give the times' unit, "
+            + table.options.advice("time_format", *_ELAPSED[:3])
+        )
+    return Times(hours, hours, None)
+
+
+def _stamps(
+    table: Table, rows: Chunk, indices: list[int], spelling: str, dates: DateTexts
+) -> Stamps:
+    cells = rows.column(indices[0])
+    if spelling in _ELAPSED:
+        raise ValueError(
+            f"{table.label}: column {table.layout.names[indices[0]]!r} holds {spelling}, but the "
+            "other end of a session is a timestamp; give both in the same way"
+        )
+    if spelling in stamps.UNITS:
+        read = stamps.from_numbers(Numbers(table, indices[:1]).read(rows, indices[0]), spelling)
+    elif spelling == "text":
+        read = stamps.from_text(cells, dates)
+    else:
+        joined = map(" ".join, zip(*map(rows.column, indices), strict=True))
+        return stamps.from_format(list(joined), spelling)
+    if len(indices) == 1:
+        return read
+    clock = stamps.from_text(rows.column(indices[1]), DateTexts())
+    micros = read.micros // DAY * DAY + clock.micros
+    return Stamps(read.dates, micros, clock.offsets, read.readable & clock.readable)
+
+
+def _reject(table: Table, rows: Chunk, row: int, end: int, indices: list[int], kind: str) -> None:
+    text = " ".join(rows.rows[row][index].strip() for index in indices).strip()
+    fault = "is missing" if is_missing(text) else f"{text[:60]!r} is not {kind}"
+    table.reject(int(rows.lines[row]), f"the {('arrival', 'departure')[end]} {fault}")
+
+
+def _dated(
+    table: Table,
+    rows: Chunk,
+    clock: NDArray[np.int64],
+    offsets: NDArray[np.int16],
+    readable: NDArray[np.bool_],
+) -> Times:
+    bare = offsets == NO_OFFSET
+    if bare[readable].all():
+        offsets = np.zeros_like(offsets)
+        if table.options.timezone:
+            note(f"{table.label}: the times name no zone, so are local already; ignored timezone")
+    else:
+        for line in rows.lines[(bare & readable).any(axis=1)]:
+            table.reject(int(line), "a time lacks the others' UTC offset")
+        readable = readable & ~bare
+        clock[readable], offsets[readable] = local_clock(
+            clock[readable], offsets[readable], table.label, _with_zone(table)
+        )
+    whole = readable.all(axis=1, keepdims=True)
+    midnight = int(clock[whole[:, 0], 0].min()) // DAY * DAY if whole.any() else 0
+    hours = np.where(whole, (clock - midnight) / HOUR, np.nan)
+    origin = datetime(1970, 1, 1) + timedelta(microseconds=midnight)
+    return Times(hours, hours - offsets * (MINUTE / HOUR), origin)
+
+
+def _with_zone(table: Table) -> Options:
+    """The options, with the zone that a column `timezone` gives if they name none."""
+    names = [heading_words(name) for name in table.layout.names]
+    if not table.options.timezone and "timezone" in names:
+        zones = {cell.strip() for cell in table.layout.column(names.index("timezone"))}
+        if len(zones) == 1 and zones <= available_timezones():
+            return replace(table.options, timezone=zones.pop())
+    return table.options
