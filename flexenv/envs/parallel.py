@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from .._checks import numbers, one_of
 from .._extras import require
 from ..controls.ways import REWARDS, Shared, View, difference_rewards
-from .single import FlexEnv
+from .options import Built
+from .single import FlexEnv, by_load
 
 require("pettingzoo", "pettingzoo")
 
@@ -28,7 +29,8 @@ def parallel_env(
 
     An agent observes and acts as a row of `flexenv.wrappers.shared_control` does: it sees its own
     limits and history, and the broadcast. Agents take the fleet's names, or `load_0`, `load_1`, ….
-    An agent's info holds its `requested` and drawn `power`, and the fleet's `error` and `cost`.
+    An agent's info holds its `requested` and drawn `power` (among devices, also its `baseline` and
+    `level`), and the fleet's `error`, `cost` and `episode_index`.
 
     Args:
         task: a task's id.
@@ -38,14 +40,15 @@ def parallel_env(
     return FlexParallelEnv(FlexEnv(task, **options), one_of("reward", reward, REWARDS))
 
 
-class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
+class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
     """The environment behind `parallel_env`. `state()` is the bare observation, for a critic."""
 
     metadata = {**FlexEnv.metadata, "name": "flexenv_v0", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(self, env: FlexEnv, reward: str) -> None:
         self._env, self._reward = env, reward
-        self.task, self.problem, self.render_mode = env.task, env.problem, env.render_mode
+        self.__dict__.update(task=env.task, qos=env.qos)
+        self.problem, self.render_mode = env.problem, env.render_mode
         fleet, control = env.problem.fleet, Shared(env.problem)
         self.possible_agents = list(fleet.names or (f"load_{i}" for i in range(len(fleet))))
         name, count = Counter(self.possible_agents).most_common(1)[0]
@@ -70,7 +73,7 @@ class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
         chosen = {"episode": (options or {}).get("episode")}
         observation, info = self._env.reset(seed=seed, options=chosen)
         self.agents = self.possible_agents.copy()
-        return self._look(observation), {agent: dict(info) for agent in self.agents}
+        return self._look(observation), self._infos(info)
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents or self._view is None:
@@ -82,17 +85,13 @@ class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
         rewards = np.full(len(self.agents), team)
         if self._reward == "difference":
             rewards = difference_rewards(self.problem.fleet, info["power"], np.array(info["error"]))
-        infos = [
-            {"requested": requested, "power": drawn, "error": info["error"], "cost": info["cost"]}
-            for requested, drawn in np.column_stack([info["requested"], info["power"]]).tolist()
-        ]
         agents, self.agents = self.agents, [] if truncated else self.agents
         return (
             self._look(observation),
             self._by_agent(rewards.tolist()),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
-            self._by_agent(infos),
+            self._infos(info),
         )
 
     def state(self) -> NDArray[np.float32]:
@@ -106,6 +105,12 @@ class FlexParallelEnv(ParallelEnv):  # type: ignore[misc]
     def _look(self, observation: NDArray[np.float32]) -> ByAgent:
         self._view = self._control.view(self.problem.decode(observation[None]), ())
         return self._by_agent(row.copy() for row in self._view.observation)  # no shared memory
+
+    def _infos(self, info: dict[str, Any]) -> ByAgent:
+        keys = by_load(self.problem)
+        common = {key: info[key] for key in ("error", "cost", "episode_index")}
+        rows = np.column_stack([info[key] for key in keys]).tolist()
+        return self._by_agent(dict(zip(keys, row, strict=True), **common) for row in rows)
 
     def _by_agent(self, values: Any) -> ByAgent:
         return dict(zip(self.possible_agents, values, strict=True))

@@ -1,11 +1,11 @@
 """Stable-Baselines3's `VecEnv` interface on the native batch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from numpy.typing import NDArray
 
 from .._extras import require
@@ -38,6 +38,7 @@ class SB3VecEnv(VecEnv):
                 "as Stable-Baselines3 restarts an episode in the step that ends it"
             )
         self.envs = envs
+        self._reset_keys: set[str] = set()
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> NDArray[Any]:
@@ -51,6 +52,7 @@ class SB3VecEnv(VecEnv):
                 only = {**options, "reset_mask": np.arange(self.num_envs) == row}
                 observation, info = self.envs.reset(seed=seeds, options=only)
                 self.reset_infos[row] = _rows(info, self.num_envs)[row]
+        self._reset_keys = set(info)
         self._reset_seeds()
         self._reset_options()
         return np.asarray(observation)
@@ -63,10 +65,11 @@ class SB3VecEnv(VecEnv):
         done = terminated | truncated
         infos = _rows(info, self.num_envs)
         for row in np.flatnonzero(done).tolist():
+            # Among the reset's keys is what vector wrappers say of the step, such as `episode`.
             fresh = infos[row]
-            infos[row] = fresh.pop("final_info")
-            infos[row]["terminal_observation"] = fresh.pop("final_obs")
-            self.reset_infos[row] = fresh
+            last = {**fresh.pop("final_info"), "terminal_observation": fresh.pop("final_obs")}
+            infos[row] = fresh | last
+            self.reset_infos[row] = {key: fresh[key] for key in fresh if key in self._reset_keys}
         for each, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             each["TimeLimit.truncated"] = timed_out
         return observation, reward.astype(np.float32), done, infos
@@ -79,12 +82,20 @@ class SB3VecEnv(VecEnv):
         return list(frames or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
-        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
+        value = getattr(self._outermost(lambda layer: hasattr(layer, attr_name)), attr_name)
+        if attr_name == "np_random_seed" and isinstance(value, tuple):  # one a fleet
+            return [value[row * len(value) // self.num_envs] for row in self._get_indices(indices)]
+        return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._require_all(indices)
-        setattr(self.envs.unwrapped, attr_name, value)
+        owner = self._outermost(
+            lambda layer: attr_name in {*vars(layer), *dir(type(layer))} - {*dir(VectorWrapper)}
+        )
+        if owner is self.envs.unwrapped and hasattr(owner, "set_attr"):  # a copy apiece
+            owner.set_attr(attr_name, [value] * self.num_envs)
+        else:
+            setattr(owner, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -95,6 +106,13 @@ class SB3VecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _outermost(self, fits: Callable[[Any], bool]) -> Any:
+        """The first wrapper that fits, or else the batch itself."""
+        layer = self.envs
+        while isinstance(layer, VectorWrapper) and not fits(layer):
+            layer = layer.env
+        return layer
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if sorted(self._get_indices(indices)) != list(range(self.num_envs)):

@@ -1,6 +1,6 @@
 """The Gymnasium environment behind `gym.make`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -8,20 +8,26 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import one_of
+from .._checks import one_of, positive
 from ..loads.fleet import Fleet
 from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.episodes import Episodes
 from ..simulation.fleets import chosen_fleet
+from ..simulation.outdoors import as_weather
 from ..simulation.problem import Problem
+from ..simulation.references import EPISODE_STEPS, as_signal
 from ..simulation.simulator import Simulator, checked_actions
 from ..simulation.tasks import TASKS, task_name
 from ..simulation.visits import as_sessions
+from .old_pickles import FORMAT, is_old, rebuild
+from .options import Built, note_cut, time_limit
+from .spec import from_json
 
 Array = NDArray[np.float32]
+_NUMBERS = MEASURES + COUNTS
 
 
-class FlexEnv(gym.Env[Array, Array]):
+class FlexEnv(Built, gym.Env[Array, Array]):
     """N flexible loads follow a reference s(t) within their limits.
 
     Action:
@@ -40,10 +46,11 @@ class FlexEnv(gym.Env[Array, Array]):
         signal's k-th block. The last step truncates; nothing terminates; a further step raises.
 
     Info:
-        From `reset`, `episode_index`. From `step`: `requested` and `power` ((N,), kW); `cost`;
-        `reference` and `error` (kW); the number of loads `clipped`, with `ramp_breaches` and with
-        `energy_breaches`; and their summed `ramp_excess` (kW/min) and `energy_excess` (kWh). With
-        devices, also `baseline` ((N,), kW) and `level` ((N,), kWh, after the step).
+        `episode_index`; `requested` and `power` ((N,), kW); `cost`; `reference` and `error` (kW);
+        the number of loads `clipped`, with `ramp_breaches` and with `energy_breaches`; and their
+        summed `ramp_excess` (kW/min) and `energy_excess` (kWh). With devices, also `baseline`
+        ((N,), kW) and `level` ((N,), kWh, after the step). `reset` gives the same keys, with zeros
+        for all but `episode_index`.
 
     Args:
         task: set by the id.
@@ -70,7 +77,9 @@ class FlexEnv(gym.Env[Array, Array]):
         step_minutes: the step's length. It must divide the energy window of a fleet that you give;
             a task's own fleet adapts its window to any step that divides a day.
         episode_steps: steps in an episode, 288 by default.
-        render_mode: None or "rgb_array".
+        max_episode_steps: stops a longer episode there. Above 288, it is also the default of
+            `episode_steps`.
+        render_mode: None or "rgb_array". Only this can be changed afterwards.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012
@@ -93,33 +102,49 @@ class FlexEnv(gym.Env[Array, Array]):
         horizon: int = 5,
         step_minutes: float = 5.0,
         episode_steps: int | None = None,
+        max_episode_steps: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self.task = task_name(task)
-        self.qos = one_of("qos", qos, ("enforce", "measure"))
+        vars(self).update(task=task_name(task), qos=one_of("qos", qos, ("enforce", "measure")))
         if render_mode is not None:
             self.render_mode = one_of("render_mode", render_mode, self.metadata["render_modes"])
-        rules = TASKS[self.task]
-        sessions = None if sessions is None else as_sessions(sessions)
-        fleet = chosen_fleet(rules, fleet, loads, sessions, step_minutes)
+        rules, step_minutes = TASKS[self.task], positive("step_minutes", step_minutes)
+        limit = time_limit(self, max_episode_steps)
+        length_given = episode_steps is not None or reference is not None
+        if limit and limit > EPISODE_STEPS and not length_given:
+            episode_steps = limit
+        self.loaded = {}
+        sessions = self._load("sessions", sessions, as_sessions)
+        fleet = chosen_fleet(rules, from_json("fleet", fleet), loads, sessions, step_minutes)
         self.problem = Problem(fleet, step_minutes, horizon)
         self.episodes = Episodes(
             rules,
             self.problem,
-            signal=signal,
-            reference=reference,
+            signal=self._load("signal", signal, lambda given: as_signal(given, step_minutes)),
+            reference=from_json("reference", reference),
             split=split,
             full_scale=full_scale,
             steps=episode_steps,
-            weather=weather,
+            weather=self._load("weather", weather, as_weather),
             sessions=sessions,
             hold_out=hold_out,
             exclude=exclude,
         )
+        self.length = min(self.episodes.steps, limit or self.episodes.steps)
+        if length_given and self.length < self.episodes.steps:
+            note_cut(self.length, self.episodes.steps)
         self._simulator = self.batch(1)
         self.observation_space, self.action_space = self.problem.spaces()
         self._action_shape = (len(self.problem.fleet),)
-        self._steps_left: int | None = None
+        self._index: int | None = None
+        self._format = FORMAT
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if not is_old(state):
+            return vars(self).update(state)
+        rebuild(self, state, state["_steps_left"] is not None)
+        if scenario := self._simulator.scenarios[0]:
+            self.scenario, self._index = scenario, scenario.index
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -128,27 +153,30 @@ class FlexEnv(gym.Env[Array, Array]):
         super().reset(seed=seed)
         self.scenario = scenario = self.episodes.draw(self.np_random, options)
         self._simulator.start(0, scenario)
-        self._steps_left = self.episodes.steps
-        return self._simulator.observe()[0], {"episode_index": scenario.index}
+        self._index = scenario.index
+        info = dict.fromkeys(MEASURES, 0.0) | dict.fromkeys(COUNTS, 0)
+        arrays = {key: np.zeros(self._action_shape) for key in by_load(self.problem)}
+        return self._simulator.observe()[0], {**info, **arrays, "episode_index": scenario.index}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        if not self._steps_left:
+        left = self.length - self._simulator.clock.item()
+        if self._index is None or not left:
             raise ResetNeeded("no episode is running; call reset() before step()")
         outcome = self._simulator.step(checked_actions(action, self._action_shape)[None])
-        self._steps_left -= 1
-        values = outcome.measures[0].tolist() + outcome.counts[0].tolist()
-        info: dict[str, Any] = dict(zip(MEASURES + COUNTS, values, strict=True))
+        values = outcome.measures.tolist()[0] + outcome.counts.tolist()[0]
+        info: dict[str, Any] = dict(zip(_NUMBERS, values, strict=True))
         info["requested"], info["power"] = outcome.requested[0], outcome.power[0]
         if outcome.stores is not None:
             info["baseline"], info["level"] = outcome.stores[0, 0], outcome.stores[1, 0]
+        info["episode_index"] = self._index
         reward = -info["cost"] / self.problem.fleet.capacity
-        return outcome.observation[0], reward, False, self._steps_left == 0, info
+        return outcome.observation[0], reward, False, left == 1, info
 
     def render(self) -> Any:
         """The episode so far as an RGB picture, or None without a `render_mode`."""
         if self.render_mode is None:
             return None
-        if self._steps_left is None:
+        if self._index is None:
             raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
         from .render import frame
 
@@ -158,3 +186,20 @@ class FlexEnv(gym.Env[Array, Array]):
         """A new simulator of `size` copies of this environment."""
         enforce = self.qos == "enforce"
         return Simulator(TASKS[self.task], self.problem, self.episodes.steps, enforce, size)
+
+    def visit(self, function: Callable[["FlexEnv"], Any]) -> Any:
+        """`function(self)`: how `bare_policy` reaches an environment in another process."""
+        return function(self)
+
+    def _load(self, name: str, given: Any, load: Callable[[Any], Any]) -> Any:
+        """An input, read once, and kept for the spec in case its file changes."""
+        given = from_json(name, given)
+        if given is None or (loaded := load(given)) is given:
+            return given
+        self.loaded[name] = repr(given), loaded
+        return loaded
+
+
+def by_load(problem: Problem) -> tuple[str, ...]:
+    """The keys of an info that have one value a load."""
+    return ("requested", "power", "baseline", "level")[: 4 if problem.stores else 2]

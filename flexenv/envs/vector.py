@@ -13,13 +13,16 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks import Floats, one_of, whole
 from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.simulator import checked_actions
-from .single import Array, FlexEnv
+from .old_pickles import FORMAT, is_old, rebuild
+from .options import Built
+from .single import Array, FlexEnv, by_load
 
 Mask = NDArray[np.bool_]
 Info = dict[str, Any]
+UNKNOWN_SEED = -1  # Gymnasium's mark of a generator that it did not seed
 
 
-class FlexVectorEnv(VectorEnv[Array, Array, Any]):
+class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
     """`num_envs` copies of `FlexEnv`, stepped by one call of each kernel.
 
     Results match Gymnasium's `SyncVectorEnv` over the same environments, seeds and infos included.
@@ -33,6 +36,7 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
     """
 
     metadata = {**FlexEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    autoreset_mode: AutoresetMode
 
     def __init__(
         self,
@@ -42,13 +46,18 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **options: Any,
     ) -> None:
-        self.num_envs = whole("num_envs", num_envs, 1)
+        num_envs = whole("num_envs", num_envs, 1)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         modes = [known.value for known in AutoresetMode]
-        self.autoreset_mode = AutoresetMode(one_of("autoreset_mode", mode, modes))
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        mode = AutoresetMode(one_of("autoreset_mode", mode, modes))
+        self.metadata = {**self.metadata, "autoreset_mode": mode}
         single = FlexEnv(task, **options)
-        self.task, self.qos, self.render_mode = single.task, single.qos, single.render_mode
+        vars(self).update(task=single.task, qos=single.qos, num_envs=num_envs, autoreset_mode=mode)
+        self.length, self.loaded, self.render_mode = (
+            single.length,
+            single.loaded,
+            single.render_mode,
+        )
         self.problem, self.episodes = single.problem, single.episodes
         self._simulator = single.batch(self.num_envs)
         self.single_observation_space = single.observation_space
@@ -56,7 +65,36 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
         self.observation_space = batch_space(single.observation_space, self.num_envs)
         self.action_space = batch_space(single.action_space, self.num_envs)
         self._generators: dict[int, np.random.Generator] = {}
+        self._seeds: dict[int, int] = {}
+        self._index = np.zeros(num_envs, np.int64)
         self._started = False
+        self._format = FORMAT
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if not is_old(state):
+            return vars(self).update(state)
+        batch = {name: state[name] for name in ("num_envs", "autoreset_mode")}
+        rebuild(self, state, state["_started"], **batch)
+        self._generators, self._started = state["_generators"], state["_started"]
+        self._seeds = dict.fromkeys(self._generators, UNKNOWN_SEED)
+        self._index[:] = [each.index if each else 0 for each in self._simulator.scenarios]
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each copy's seed, as `SyncVectorEnv` gives them and `reset` takes them."""
+        self._seed(np.ones(self.num_envs, np.bool_), [None] * self.num_envs)
+        return tuple(self._seeds[row] for row in range(self.num_envs))
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The first copy's generator. Setting it gives every other copy a child of the new one."""
+        self._seed(np.arange(self.num_envs) == 0, [None])
+        return self._generators[0]
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._generators = dict(enumerate([value, *value.spawn(self.num_envs - 1)]))
+        self._seeds = dict.fromkeys(self._generators, UNKNOWN_SEED)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
@@ -69,18 +107,15 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
         if not (self._started or mask.all()):
             raise ResetNeeded("reset every environment once before using reset_mask")
         self.episodes.chosen(options)
-        seeds = self._seeds(seed)
-        for row in np.flatnonzero(mask).tolist():
-            if seeds[row] is not None or row not in self._generators:
-                self._generators[row] = seeding.np_random(seeds[row])[0]
+        self._seed(mask, self._each_seed(seed))
         self._started = True
-        return self._restart(mask, [options] * self.num_envs)
+        return self._restart(mask, options), _masked(self._idle_info(), mask)
 
     def step(self, actions: ArrayLike) -> tuple[Array, Floats, Mask, Mask, Info]:
         simulator = self._simulator
         if not self._started:
             raise ResetNeeded("no episode is running; call reset() before step()")
-        ended = simulator.clock == simulator.steps
+        ended = simulator.clock == self.length
         restarting = ended.any()
         if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
@@ -95,24 +130,25 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
         info.update(requested=outcome.requested, power=outcome.power)
         if outcome.stores is not None:
             info.update(baseline=outcome.stores[0], level=outcome.stores[1])
+        info["episode_index"] = self._index.copy()
         reward = -info["cost"] / self.problem.fleet.capacity
-        truncated = (simulator.clock == simulator.steps) & ~ended
+        truncated = (simulator.clock == self.length) & ~ended
+        finals: Info = {}
         if restarting:
             reward[ended] = 0
-            observation, fresh = self._restart(ended)
-            info = _masked(info, ~ended) | fresh
+            observation = self._restart(ended)
+            self._clear(info, ended)
         elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             last = np.full(self.num_envs, None, object)
             for row in np.flatnonzero(truncated):
                 last[row] = observation[row]
             final = _masked({key: value.copy() for key, value in info.items()}, truncated)
-            observation, fresh = self._restart(truncated)
-            info = _masked(info, ~truncated) | fresh
-            info.update(final_obs=last, _final_obs=truncated.copy())
-            info.update(final_info=final, _final_info=truncated.copy())
-        else:
-            masks = np.ones((len(info), self.num_envs), np.bool_)
-            info.update(zip([f"_{key}" for key in info], masks, strict=True))
+            observation = self._restart(truncated)
+            self._clear(info, truncated)
+            finals.update(final_obs=last, _final_obs=truncated.copy())
+            finals.update(final_info=final, _final_info=truncated.copy())
+        masks = np.ones((len(info), self.num_envs), np.bool_)
+        info.update(zip([f"_{key}" for key in info], masks, strict=True), **finals)
         return observation, reward, np.zeros(self.num_envs, np.bool_), truncated, info
 
     def render(self) -> Any:
@@ -125,7 +161,13 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
 
         return tuple(frame(self._simulator, row, self.episodes) for row in range(self.num_envs))
 
-    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+    def _seed(self, mask: Mask, seeds: Sequence[int | None]) -> None:
+        """Give each copy in `mask` its seed or, if it has none and no generator yet, any."""
+        for row in np.flatnonzero(mask).tolist():
+            if seeds[row] is not None or row not in self._generators:
+                self._generators[row], self._seeds[row] = seeding.np_random(seeds[row])
+
+    def _each_seed(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
             return [None] * self.num_envs
         if not isinstance(seed, Sequence | np.ndarray):
@@ -135,13 +177,28 @@ class FlexVectorEnv(VectorEnv[Array, Array, Any]):
             raise ValueError(f"seed must be one number or {self.num_envs}, not {len(seed)}")
         return [None if each is None else whole("seed", each, 0) for each in seed]
 
-    def _restart(self, mask: Mask, options: Sequence[Info] | None = None) -> tuple[Array, Info]:
-        index = np.zeros(self.num_envs, np.int64)
+    def _restart(self, mask: Mask, options: Info | None = None) -> Array:
         for row in np.flatnonzero(mask).tolist():
-            scenario = self.episodes.draw(self._generators[row], options[row] if options else None)
+            scenario = self.episodes.draw(self._generators[row], options)
             self._simulator.start(row, scenario)
-            index[row] = scenario.index
-        return self._simulator.observe(), _masked({"episode_index": index}, mask)
+            self._index[row] = scenario.index
+        return self._simulator.observe()
+
+    def _idle_info(self) -> Info:
+        """The info of copies that have taken no step."""
+        size, loads = self.num_envs, len(self.problem.fleet)
+        return {
+            **{key: np.zeros(size) for key in MEASURES},
+            **{key: np.zeros(size, np.int64) for key in COUNTS},
+            **{key: np.zeros((size, loads)) for key in by_load(self.problem)},
+            "episode_index": self._index.copy(),
+        }
+
+    def _clear(self, info: Info, restarted: Mask) -> None:
+        """Turn those copies' part of a step's info into a reset's."""
+        for value in info.values():
+            value[restarted] = 0
+        info["episode_index"] = self._index.copy()
 
 
 def _masked(info: Info, mask: Mask) -> Info:
