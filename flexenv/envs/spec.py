@@ -34,8 +34,8 @@ class Spec(EnvSpec):
     @classmethod
     def of(cls, spec: EnvSpec, steps: int, loaded: dict[str, tuple[str, Any]]) -> "Spec":
         """A copy of `spec` for an environment whose episodes take `steps`."""
-        new = cls(**_arguments(spec) | {"max_episode_steps": steps})
-        new.loaded = loaded
+        new = cls(**_arguments(spec))
+        new.max_episode_steps, new.loaded = steps, loaded
         return new
 
     def to_json(self) -> str:
