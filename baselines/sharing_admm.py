@@ -14,6 +14,7 @@ from flexenv.simulation.problem import Observation
 
 from .extrapolation import extrapolated
 from .policy import BROADCAST_ONLY, Policy, State
+from .sharing_stores import SharingStores
 
 # Chosen on BPA's 2013 signal, and the same for every task and fleet.
 TAIL = 4  # steps planned beyond the forecast
@@ -60,6 +61,11 @@ class Loads:
         """
         weight = self.limits[WEIGHT]
         wishes = (self.penalty * plans + broadcast) / (self.penalty + weight)
+        plans = self.safe_plans(wishes, history, safe_now)
+        return plans, np.abs(plans - wishes) <= 1e-9 * np.abs(wishes)
+
+    def safe_plans(self, wishes: Floats, history: Floats, safe_now: Floats) -> Floats:
+        """Plans near the wishes, each of whose slots is safe after those before it."""
         plans = look_ahead(wishes, self.limits)
         recent, interval = history.copy(), safe_now.copy()
         for slot in range(plans.shape[1]):
@@ -70,7 +76,7 @@ class Loads:
             np.minimum(
                 np.maximum(plans[:, slot], interval[:, 0]), interval[:, 1], out=plans[:, slot]
             )
-        return plans, np.abs(plans - wishes) <= 1e-9 * np.abs(wishes)
+        return plans
 
 
 class SharingADMM(Policy):
@@ -78,10 +84,12 @@ class SharingADMM(Policy):
 
     Each load sends its plan, and for each slot whether a limit held it. The grid corrects a price
     for each slot from the sums and broadcasts it. Each load then moves its plan towards its best
-    response, makes the plan safe from its real history, and requests its first slot.
+    response, makes the plan safe from its real history, and requests its first slot. A fleet with
+    devices plans hours ahead under the same rules; see `sharing_stores`.
     """
 
     information = BROADCAST_ONLY
+    _stores: SharingStores | None = None
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
@@ -89,15 +97,22 @@ class SharingADMM(Policy):
         fleet = self.problem.fleet
         penalty = float(fleet.weight.mean()) + len(fleet) / LOADS_PER_PENALTY
         self._grid = Grid(len(fleet), penalty)
-        self._loads = Loads(self.problem.limits, self.problem.window_steps, penalty)
+        limits = self.problem.limits.take(self.problem.windowed, axis=1)
+        self._loads = Loads(limits, self.problem.window_steps, penalty)
+        if self.problem.stores:
+            self._stores = SharingStores(self.problem, self._loads.safe_plans)
 
     def initial_state(self, batch: int) -> State:
+        if self._stores:
+            return self._stores.initial_state(batch)
         shape = (batch, self.problem.horizon + TAIL, len(self.problem.fleet))
         fits_in_memory("the plans", int(np.prod(shape)), "use fewer loads or a shorter horizon")
         plans = np.broadcast_to(self.problem.limits[REST], shape).copy()
         return np.zeros(shape[:2]), plans, np.ones(shape, np.bool_)
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
+        if self._stores:
+            return self._stores.act(seen, state)
         prices, plans, free = state
         reference = extrapolated(seen, TAIL, MOMENTUM)
         prices, broadcast = self._grid.respond(prices, plans.sum(-1), free.sum(-1), reference)

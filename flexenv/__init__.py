@@ -20,7 +20,9 @@ from .simulation.problem import NotApplicable, describe
 if TYPE_CHECKING:
     from .envs.parallel import parallel_env as parallel_env
     from .envs.sb3 import SB3VecEnv as SB3VecEnv
+    from .files.sessions import read_sessions
     from .files.signal.read import read_signal
+    from .files.weather import read_weather
     from .loads.projection import project
     from .optimum.solve import solve_optimum
     from .scoring.benchmark import benchmark
@@ -37,7 +39,9 @@ __all__ = [
     "devices",
     "project",
     "read_results",
+    "read_sessions",
     "read_signal",
+    "read_weather",
     "rollout",
     "solve_optimum",
     "synthetic_signal",
@@ -50,7 +54,9 @@ _LAZY = {
     "parallel_env": ".envs.parallel",
     "project": ".loads.projection",
     "read_results": ".scoring.results",
+    "read_sessions": ".files.sessions",
     "read_signal": ".files.signal.read",
+    "read_weather": ".files.weather",
     "solve_optimum": ".optimum.solve",
     "synthetic_signal": ".signals.synthetic",
 }

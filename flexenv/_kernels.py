@@ -19,7 +19,8 @@ def kernel(*, inline: bool = False, reorder_sums: bool = False) -> Callable[[Fun
     """Compile on first use, with a disk cache wherever one can be written.
 
     Numba renews a cached kernel only when the kernel's own file changes, so kernels call no
-    kernel of another module. `reorder_sums` lets sums use SIMD; NaN and infinity keep their rules.
+    kernel of another module unless, as in the solver, they see to that themselves.
+    `reorder_sums` lets sums use SIMD; NaN and infinity keep their rules.
     """
     options = {
         "nogil": True,

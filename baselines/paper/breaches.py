@@ -23,8 +23,8 @@ def breaches(days: Days) -> Results:
     return {
         "episodes": days.episodes.tolist(),
         "worst_plan_excess_kw": audit.plan_excess,
-        "ramp": _sizes(audit.ramp, audit.load_steps) | audit.ramp_cause(),
-        "energy": _sizes(audit.energy, audit.load_steps) | audit.energy_cause(),
+        "ramp": sizes(audit.ramp, audit.load_steps) | audit.ramp_cause(),
+        "energy": sizes(audit.energy, audit.load_steps) | audit.energy_cause(),
     }
 
 
@@ -93,15 +93,16 @@ class Audit:
         self.plan_excess = max(self.plan_excess, *(float(each.max()) for each in excesses))
 
 
-def _sizes(excesses: list[Floats], load_steps: int) -> Results:
+def sizes(excesses: list[Floats], cases: int) -> Results:
+    """The share of some cases that have an excess, and how large those are."""
     excess = np.sort(np.concatenate(excesses))
-    sizes = _SIZES * excess.max(initial=0)
+    levels = _SIZES * excess.max(initial=0)
     return {
-        "share": len(excess) / load_steps,
+        "share": len(excess) / cases,
         "mean_excess": _mean(excess),
-        "worst_excess": float(sizes[-1]),
-        "excess": sizes.tolist(),
-        "share_beyond": ((len(excess) - excess.searchsorted(sizes)) / load_steps).tolist(),
+        "worst_excess": float(levels[-1]),
+        "excess": levels.tolist(),
+        "share_beyond": ((len(excess) - excess.searchsorted(levels)) / cases).tolist(),
     }
 
 

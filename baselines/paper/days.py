@@ -23,6 +23,12 @@ Results = dict[str, Any]
 HORIZON = 5
 STEP_MINUTES = 5.0
 MODES = ("measure", "enforce")
+DEVICES = {  # the results' keys: what each counts, and its unit
+    "batteries_percent": ("Batteries past empty or full", "% of capacity"),
+    "rooms_celsius": ("Rooms past their comfort", "°C"),
+    "tanks_celsius": ("Tanks past their comfort", "°C"),
+    "cars_kwh": ("Cars that left short", "kWh"),
+}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from .days import MODES, STEP_MINUTES, Results
+from .days import DEVICES, MODES, STEP_MINUTES, Results
 
 _STYLE = {
     "font.size": 8,
@@ -110,6 +110,18 @@ def _breaches(figure: Figure, results: Results) -> None:
         axes.yaxis.set_major_formatter(_percent)
 
 
+def _devices(figure: Figure, results: Results) -> None:
+    strays = results["devices"]["strays"]
+    panels = figure.subplots(1, len(strays), sharey=True, squeeze=False)[0]
+    for axes, (name, each) in zip(panels, strays.items(), strict=True):
+        title, unit = DEVICES[name]
+        axes.plot(each["excess"], each["share_beyond"], color=ORANGE)
+        axes.set(title=textwrap.fill(title, 20), xlabel=f"By at least this much, {unit}")
+        axes.set(xlim=(0, each["worst_excess"] or 1), ylim=(0, 1))
+    panels[0].set_ylabel("Share of device-days, or of cars")
+    panels[0].yaxis.set_major_formatter(_percent)
+
+
 def _stability(figure: Figure, results: Results) -> None:
     stability, (bounds, start) = results["stability"], figure.subplots(1, 2)
     bound = stability["bound"]
@@ -178,6 +190,7 @@ FIGURES: dict[str, Callable[[Figure, Results], None]] = {
     "windup": _windup,
     "tracking": _tracking,
     "breaches": _breaches,
+    "devices": _devices,
     "stability": _stability,
     "step-size": _step_size,
     "variants": _variants,

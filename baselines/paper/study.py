@@ -18,6 +18,7 @@ from flexenv.files.atomic import replacing
 
 from .breaches import breaches
 from .days import Days, Results
+from .devices import devices
 from .tracking import against_optimum, tracking
 from .variants import settings, variants
 from .windup import windup
@@ -41,8 +42,8 @@ def check_paper(
     Args:
         signal: anything that an environment takes as `signal`. By default, the test split of the
             synthetic signal.
-        days: the most days to use, evenly spaced. The optimum and the variants, which are
-            slower, use a fifth as many.
+        days: the most days to use, evenly spaced. The optimum, the devices and the variants,
+            which are slower, use a fifth as many.
         out: a folder for `results.json` and each figure as PDF and PNG. By default nothing is
             written.
         progress: called as each stage starts, with its name and the share of stages done.
@@ -54,17 +55,21 @@ def check_paper(
     every_day = Days.balancing(signal)
     if out is not None:
         _prepare(Path(out))
-    starting = _announcer(progress, stages=6 + len(settings()) + (out is not None))
+    starting = _announcer(progress, stages=7 + len(settings()) + (out is not None))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*left out .* episodes")  # said once, just above
-        results = _provenance(every_day.signal) | _experiments(every_day, days, starting)
+        results = _provenance(every_day.signal) | _experiments(
+            every_day, days, starting, signal is None
+        )
     if out is not None:
         starting("Figures")
         _write(results, Path(out))
     return results
 
 
-def _experiments(every_day: Days, days: int, starting: Callable[[str], None]) -> Results:
+def _experiments(
+    every_day: Days, days: int, starting: Callable[[str], None], synthetic: bool
+) -> Results:
     # These three load PIQP and much of SciPy, which `flexenv --help` should not wait for.
     from .memory_problem import MemoryProblem
     from .proof import Proof
@@ -78,6 +83,8 @@ def _experiments(every_day: Days, days: int, starting: Callable[[str], None]) ->
     results["tracking"] = tracking(many)
     starting("Breaches")
     results["breaches"] = breaches(many)
+    starting("Devices")
+    results["devices"] = devices(few, synthetic)
     starting("Optimum")
     results["optimum"] = against_optimum(few)
     starting("Stability")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from rich import box
 from rich.table import Table
 
-from .days import MODES, Results
+from .days import DEVICES, MODES, Results
 
 
 def tables(results: Results) -> list[Table]:
@@ -14,6 +14,7 @@ def tables(results: Results) -> list[Table]:
         _windup(results["windup"]),
         _tracking(results["tracking"], results["optimum"]),
         _breaches(results["breaches"]),
+        *(_devices(results["devices"]) if "devices" in results else ()),
         _stability(results["stability"]),
         _statements(results["statements"]),
         _variants(results["variants"]),
@@ -111,6 +112,33 @@ def _breaches(breaches: Results) -> Table:
         f"{breaches['worst_plan_excess_kw']:.1g} kW."
     )
     return _table("Breaches by the power really drawn, qos=measure", header, rows, note)
+
+
+def _devices(devices: Results) -> list[Table]:
+    rows = [
+        (
+            DEVICES[name][0],
+            f"{each['share']:.1%} of {each['count']:,}",
+            *(
+                f"{each[key] or 0:.2g} {DEVICES[name][1]}"
+                for key in ("mean_excess", "worst_excess")
+            ),
+        )
+        for name, each in devices["strays"].items()
+    ]
+    header = ("Device", "Past a limit", "Mean excess", "Worst excess")
+    note = (
+        "Each device's worst moment of a day, and each car as it leaves. Weather, hot water and "
+        "sessions are synthetic."
+    )
+    costs = [
+        (task, *(_estimate(modes[mode], ".2f") for mode in MODES))
+        for task, modes in devices["cost_over_greedy"].items()
+    ]
+    return [
+        _table(f"Real devices, qos=measure, {_days(devices)}", header, rows, note),
+        _table("Their cost over Greedy's", ("Task", *(f"qos={m}" for m in MODES)), costs, ""),
+    ]
 
 
 def _stability(stability: Results) -> Table:

@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
@@ -100,6 +101,39 @@ def vector(options):
     )
 
 
+def devices(options):
+    ids = [f"flexenv/{name}-v0" for name in ("Batteries", "Thermal", "Charging", "Homes")]
+    *singles, pendulum = seconds(
+        *(stepper(gym.make(each), 2880) for each in (*ids, "Pendulum-v1")), rounds=25
+    )
+    *batches, windowed = seconds(
+        *(stepper(gym.make_vec(each, 256), 289) for each in (*ids, ID)), rounds=15
+    )
+    for each, single, batch in zip(ids, singles, batches, strict=True):
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+            (small, _), (half, less), (large, peak) = pool.map(
+                partial(whole_day, each), [10**5, 5 * 10**5, 10**6]
+            )
+        print(
+            f"{each}: a step {single / pendulum:.2f} × Pendulum-v1; 256 environments "
+            f"{windowed / batch:.2f} × as fast as {ID}; a million devices {large * 1e9:.0f} ns a "
+            f"device and step, {large / small:.2f} × that at 100,000; peak {peak:.0f} MB, and "
+            f"{less:.0f} MB for half as many"
+        )
+
+
+def whole_day(env_id, loads):
+    """Seconds for one load and step of an episode with its reset, and the peak megabytes."""
+    env = gym.make(env_id, loads=loads)
+    env.reset(seed=0)
+    env.step(action := env.action_space.sample())
+    began = time.perf_counter()
+    env.reset(seed=0)
+    for _ in range(288):
+        env.step(action)
+    return (time.perf_counter() - began) / 288 / loads, peak_megabytes()
+
+
 def projection(options):
     import daqp
 
@@ -135,10 +169,12 @@ def closed_loop(name, loads):
             observation = env.step(action)[0]
 
     (taken,) = seconds(run, rounds=1 if loads > 10_000 else 5)
-    peak = next(
-        line for line in Path("/proc/self/status").read_text().splitlines() if "HWM" in line
-    )
-    return taken / 30 / loads, int(peak.split()[1]) * 1024 / 1e6
+    return taken / 30 / loads, peak_megabytes()
+
+
+def peak_megabytes():
+    status = Path("/proc/self/status").read_text().splitlines()
+    return int(next(line for line in status if "HWM" in line).split()[1]) * 1024 / 1e6
 
 
 def scale(options):
@@ -160,53 +196,8 @@ def start(options):
     print(f"start to first step: {ours:.2f} s, {ours / floor:.1f} × importing Gymnasium and Numba")
 
 
-def optimum(options):
-    import piqp
-    from scipy import sparse
-
-    from flexenv.optimum.solve import build_program
-
-    env = gym.make(ID, split="validation")
-    problem, reference = (
-        flexenv.describe(env),
-        flexenv.rollout(env, baselines.Greedy(env)).reference,
-    )
-    program, costs = build_program(problem, reference), {}
-    steps, loads = len(reference), len(problem.fleet)
-
-    def general():
-        rows = sparse.kron(program.rows[steps:], sparse.eye(loads), format="csc")
-        rows.resize(rows.shape[0], rows.shape[1] + steps)
-        sums = sparse.hstack(
-            [sparse.kron(sparse.eye(steps), np.ones((1, loads))), -sparse.eye(steps)]
-        )
-        weights, free = (
-            np.r_[np.tile(program.weight, steps), np.ones(steps)],
-            np.full(steps, np.inf),
-        )
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs, solver.settings.eps_duality_gap_rel = 1e-6, 1e-7
-        solver.setup(
-            *(sparse.diags(weights, format="csc"), 0 * weights),
-            *(sparse.csc_matrix(sums), reference),
-            *(sparse.csc_matrix(rows), program.low[steps:].ravel(), program.high[steps:].ravel()),
-            *(np.r_[program.low[:steps].ravel(), -free], np.r_[program.high[:steps].ravel(), free]),
-        )
-        solver.solve()
-        costs["PIQP"] = solver.result.info.primal_obj
-
-    def structured():
-        costs["ours"] = flexenv.solve_optimum(problem.fleet, reference, cache=False).cost
-
-    ours, theirs = seconds(structured, general, rounds=1)
-    print(
-        f"solve_optimum: {ours:.2f} s, {theirs / ours:.0f} × as fast as PIQP ({theirs:.1f} s), "
-        f"costs agreeing to {abs(costs['ours'] / costs['PIQP'] - 1):.0e}"
-    )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (single, vector, projection, scale, start, optimum)}
+    parts = {part.__name__: part for part in (single, vector, projection, scale, start, devices)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--ev2gym", type=Path, help="the Python of an environment with EV2Gym")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

@@ -134,6 +134,7 @@ class Fleet:
 
         Columns are named after the limits, and only `power_min` and `power_max` are required. An
         empty ramp or energy cell means no limit. `name`, `count` and `window_minutes` are optional.
+        A device's row has its `kind`, and the figures that its group in `flexenv.devices` takes.
 
         Args:
             path: the file.

@@ -22,6 +22,7 @@ class Sessions:
         origin: the midnight, in clock time, from which a log's hours count. Without one, they
             count from the start of every episode.
         name: what to call the sessions in messages and reports.
+        columns: which columns of their source were read, in words.
     """
 
     charger: NDArray[np.int64]
@@ -32,6 +33,7 @@ class Sessions:
     power: Floats | None = None
     origin: datetime | None = None
     name: str = "sessions"
+    columns: str | None = None
 
     def __len__(self) -> int:
         return len(self.energy)

@@ -48,6 +48,7 @@ class Episodes:
         full_scale: the signal value that asks for the task's share of capacity; None if the task
             has no use for one.
         sources: the names of the devices' inputs, by "weather", "hot_water" and "sessions".
+        clock, log_clock: when each episode starts in the signal, and in a user's log if any.
     """
 
     def __init__(
@@ -79,6 +80,7 @@ class Episodes:
         stream = part if signal is None else "own"
         self._around = Surroundings(problem, cut.clock, self.steps, stream, weather, sessions)
         self.sources = self._around.sources
+        self.clock, self.log_clock = cut.clock, self._around.log_clock
         self.usable = np.arange(self.count)
         self._barred: list[tuple[NDArray[np.bool_], str]] = []
         self._bar(~cut.whole, "touches a gap in the signal")

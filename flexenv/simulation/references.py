@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, positive, series, whole
 from ..signals import synthetic
-from ..signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, on_step
+from ..signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, note_if_one_signed, on_step
 from .calendar import Clock
 from .problem import MAX_REFERENCE, Problem
 from .tasks import Task
@@ -62,6 +62,8 @@ class References:
             self.full_scale = full_scale or default or _typical_peak(source)
             remedy = f"give full_scale (now {self.full_scale:g}) in the signal's units"
             self._check_size(self._gain(), f"{source.name}, once scaled,", remedy)
+            if signal is not None:
+                note_if_one_signed(source)
 
     def of(self, index: int) -> Floats:
         """One episode's reference: (T,), kW."""

@@ -31,6 +31,7 @@ class Surroundings:
     Attributes:
         sources: the name of each input in use, by "weather", "hot_water" and "sessions".
         records: those of the user's inputs whose days are paired with episodes.
+        log_clock: when each episode starts in a user's dated log of sessions.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Surroundings:
         self._tanks = np.flatnonzero(stores.kind == WATER_HEATER)
         self.sources: dict[str, str] = {}
         self._outdoors = self._visits = None
+        self.log_clock: Clock | None = None
         if "weather" in used:
             cold = bool((stores.kind == HEAT_PUMP).sum() > (stores.kind == AIR_CONDITIONER).sum())
             self._outdoors = Outdoors(weather, clock, steps, step, stream, cold)
@@ -60,7 +62,9 @@ class Surroundings:
         if len(self._tanks):
             self.sources["hot_water"] = "synthetic hot-water use"
         if sessions is not None:
-            self._visits = Visits(as_sessions(sessions), fleet, clock, steps, step)
+            log = as_sessions(sessions)
+            self._visits = Visits(log, fleet, clock, steps, step)
+            self.log_clock = log.origin and Clock(log.origin, self._visits.starts)
         if "sessions" in used:
             self.sources["sessions"] = self._visits.name if self._visits else "synthetic sessions"
         self.records = [each for each in (self._outdoors, self._visits) if each and each.recorded]

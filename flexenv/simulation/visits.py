@@ -91,21 +91,25 @@ def _chargers(sessions: Sessions, fleet: Fleet) -> NDArray[np.int64]:
     """Each session's place among the fleet's chargers."""
     loads = np.flatnonzero(fleet.kind == CHARGER)
     own = "or leave the fleet's chargers out, as a log brings its own"
-    if sessions.names is None:
-        if (highest := sessions.charger.max(initial=0)) >= len(loads):
+    names = [fleet.names[load] for load in loads] if fleet.names else []
+    given = sessions.names or ()
+    if all(name.isdecimal() for name in given) and not set(given) & set(names):
+        counts = np.array(given, np.int64)[sessions.charger] if given else sessions.charger
+        if (highest := counts.max(initial=0)) >= len(loads):
             raise ValueError(
                 f"{sessions.name} has a session at charger {highest}, but the fleet has "
-                f"{counted(len(loads), 'charger')}; count them from 0, among the chargers alone"
+                f"{counted(len(loads), 'charger')}; count them from 0, among the chargers alone, "
+                f"{own}"
             )
-        return sessions.charger
+        return counts
     places: dict[str, int] = {}
-    for place, name in enumerate([fleet.names[load] for load in loads] if fleet.names else []):
-        if places.setdefault(name, place) != place and name in sessions.names:
+    for place, name in enumerate(names):
+        if places.setdefault(name, place) != place and name in given:
             raise ValueError(f"two chargers are called {name!r}; give each a name of its own")
-    for name in sessions.names:
+    for name in given:
         if name not in places:
             raise ValueError(
                 f"{sessions.name} has sessions at {name!r}, but the fleet has no charger of that "
                 f"name; name the fleet's chargers as the sessions do, {own}"
             )
-    return np.array([places[name] for name in sessions.names], np.int64)[sessions.charger]
+    return np.array([places[name] for name in given], np.int64)[sessions.charger]
