@@ -1,93 +1,104 @@
-"""`flexenv inspect`: what was understood of a signal's or a fleet's file."""
+"""`flexenv inspect`: what was understood of a user's files."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .._checks import positive, whole
+from ..files.tables.options import Options
+from ..signals.signal import note_if_one_signed
 from ..simulation.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
-from .options import (
-    Column,
-    FleetFile,
-    Flip,
-    Minus,
-    ReadOptions,
-    SignalFiles,
-    load_fleet,
-    load_signal,
-    read_settings,
-)
+from .options import SUBJECTS, OwnData, split_setting, spread
 
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="FILE", help="A fleet, or a signal in one or more files."),
+    typer.Argument(metavar="FILE", help="Files, each of which is told by its headings."),
 ]
 Plot = Annotated[
     Path | None,
     typer.Option(metavar="PICTURE", help="Also draw it, to a .png, .pdf or .svg file."),
 ]
 
+_LISTS = ("signal", "weather")  # these join several files
+_SEEN = ("sheet", "encoding", "separator", "header_line")  # the options that show a file's headings
 
+
+@spread
 def inspect(
     files: Files = None,
     plot: Plot = None,
     step_minutes: Annotated[float, typer.Option(help="The task's step, to count episodes.")] = 5.0,
     episode_steps: Annotated[int, typer.Option(help="Steps in an episode.")] = EPISODE_STEPS,
-    signal: SignalFiles = None,
-    column: Column = None,
-    minus: Minus = None,
-    flip: Flip = False,
-    fleet: FleetFile = None,
-    read: ReadOptions = None,
+    *,
+    own: OwnData,
 ) -> None:
-    """Say what is understood of a signal's or a fleet's file."""
+    """Say what is understood of a signal, a fleet, weather or a charging log.
+
+    The days of weather and of a log are paired with the episodes of the signal that is given, or
+    else of the synthetic one.
+
+    Examples:
+        flexenv inspect imbalance.csv --column "system imbalance"
+        flexenv inspect tucson.epw --plot weather.png
+        flexenv inspect --sessions log.csv --read sessions.power=11
+    """
     from . import _pictures as pictures
     from . import _summaries as summaries
 
-    paths = [*(files or ()), *(signal or ())]
-    if bool(paths) == bool(fleet):
-        raise ValueError("name a signal's files or one fleet's file, as in: flexenv inspect FILE")
     positive("--step-minutes", step_minutes)
     whole("--episode-steps", episode_steps, 1, MAX_EPISODE_STEPS)
     if plot:
         pictures.check_suffix(plot)
-    if len(paths) == 1 and not (signal or column or minus or flip) and _is_fleet(paths[0], read):
-        fleet, paths = paths[0], []
-    if fleet:  # with one file at hand, an option need not say that it is the fleet's
-        read = [f"fleet.{pair.removeprefix('fleet.')}" for pair in read or ()]
+    own = _with_files(own, files or [])
+    subjects = [subject for subject in SUBJECTS if getattr(own, subject)]
+    if not subjects:
+        raise ValueError("name a file, as in: flexenv inspect FILE")
+    if plot and len(subjects) > 1:
+        raise ValueError(f"--plot draws one file at a time, not the {' and the '.join(subjects)}")
+    if len(subjects) == 1:  # with one file at hand, an option need not say whose it is
+        pairs = map(split_setting, own.read or ())
+        own = replace(own, read=[f"{s or subjects[0]}.{key}={value}" for s, key, value in pairs])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".* missing samples? in ")  # they have a line below
-        loads, series = load_fleet(fleet, read), load_signal(paths, column, minus, flip, read)
-    if fleet and loads:
-        _show(summaries.of_fleet(loads, fleet.name))
-        figure = plot and pictures.of_fleet(loads, fleet.name)
-    elif series:
-        _show(summaries.of_signal(series, step_minutes, episode_steps))
-        figure = plot and pictures.of_signal(series)
-    if plot and figure:
-        pictures.save(figure, plot)
-        _show([("Plot", str(plot))])
-
-
-def _is_fleet(path: Path, read: list[str] | None) -> bool:
-    """Whether the file's header names the limits of loads."""
-    from ..files.fleet.columns import is_fleet_header
-    from ..files.tables.options import Options
-    from ..files.tables.sources import NPY_SIGNATURE, file_signature, open_sources, sample_rows
-
-    settings = read_settings(read)
-    if settings["fleet"] or file_signature(path) == NPY_SIGNATURE:
-        return bool(settings["fleet"])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they come again when the file is read
-        sources = open_sources(path, Options.of("signal", settings["signal"]), sample_only=True)
-        return any(
-            is_fleet_header(row) for source in sources.values() for _, row in sample_rows(source)
-        )
-
-
-def _show(facts: list[tuple[str, str]]) -> None:
+        loaded = own.load()
+    if loaded["signal"]:
+        note_if_one_signed(loaded["signal"])
+    fleet_name = own.fleet.name if own.fleet else ""
+    facts = summaries.of_files(loaded, fleet_name, step_minutes, episode_steps)
+    if plot:
+        pictures.save(pictures.of_file(subjects[0], loaded[subjects[0]], facts[0][1]), plot)
+        facts.append(("Plot", str(plot)))
     for label, text in facts:
-        typer.echo(f"{label:<15}{text}")
+        typer.echo(f"{label:<15}{text}".rstrip())
+
+
+def _with_files(own: OwnData, files: list[Path]) -> OwnData:
+    """The options, with each file given to the one that would name it."""
+    found: dict[str, Any] = {}
+    for path in files:
+        found.setdefault(_subject(path, own, alone=len(files) == 1), []).append(path)
+    for subject, paths in found.items():
+        if subject in _LISTS:
+            found[subject] = [*paths, *(getattr(own, subject) or ())]
+        elif len(paths) > 1 or getattr(own, subject):
+            raise ValueError(f"several files hold the {subject}; inspect one at a time")
+        else:
+            found[subject] = paths[0]
+    return replace(own, **found)
+
+
+def _subject(path: Path, own: OwnData, alone: bool) -> str:
+    """What a file holds: the subject that the options speak of, or else what its headings show."""
+    from ..files.subjects import subject_of
+
+    settings = [split_setting(pair) for pair in own.read or ()]
+    named = {subject for subject, _, _ in settings if subject and not getattr(own, subject)}
+    if alone and len(named) == 1:
+        return named.pop()
+    if alone and (own.column or own.minus or own.flip) and not own.signal:
+        return "signal"
+    seen = {key: value for subject, key, value in settings if key in _SEEN and not subject}
+    return subject_of(path, Options.of("signal", seen))

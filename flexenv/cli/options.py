@@ -152,7 +152,10 @@ def load_signal(
     options = read_settings(read_options)["signal"]
     if not files:
         if column or minus or flip:
-            raise ValueError("--column, --minus and --flip describe a file; give it with --signal")
+            raise ValueError(
+                "--column, --minus and --flip describe a signal's file; give it with --signal. "
+                "For the weather's, write --read weather.column=NAME"
+            )
         for key in options:
             raise ValueError(
                 f"--read {key} describes a signal's file; give that with --signal, or write "

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..local_time import says_utc
 from ..tables.cells import Kind, Row, plain
 from ..tables.names import find_name, listed, matching
@@ -61,6 +63,14 @@ class Columns:
     departure: list[int]
     energy: int
     power: int | None
+
+    def in_words(self, names: list[str]) -> str:
+        """Such as: charger 'Station' + 'Port', arrival 'Start', and so on."""
+        roles = {role: np.atleast_1d(each) for role, each in vars(self).items() if each is not None}
+        return ", ".join(
+            f"{role} {' + '.join(repr(names[index]) for index in indices)}"
+            for role, indices in roles.items()
+        )
 
 
 def is_log_header(row: Row, options: Options) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..._checks import Floats, one_of
 from ...signals.sessions import Sessions
 from ..signal.arrays import from_memory
-from ..tables.cells import is_missing
+from ..tables.cells import Row, is_missing
 from ..tables.names import listed
 from ..tables.numbers import Numbers
 from ..tables.options import Options
@@ -59,16 +59,16 @@ def read_sessions(source: Any, *, power: float | str | None = None, **options: A
     clock = pd.Series(times.clock[kept].ravel()).groupby(charger.repeat(2)).cummax().to_numpy()
     order = np.argsort(kept)
     kept, charger, (arrival, departure) = kept[order], charger[order], clock.reshape(-1, 2)[order].T
-    name = table.label.partition(", sheet")[0]
+    about: dict[str, Any] = {"name": table.label, "columns": columns.in_words(table.layout.names)}
     known = arrival, departure, energy[kept]
     if times.origin:
         note_long_pause(table, rows.lines[kept], arrival)
     elif rating is None and columns.power is None and all(map(_COUNTED.fullmatch, distinct)):
-        return Sessions(np.array(distinct, np.int64)[charger], *known, name=name)
+        return Sessions(np.array(distinct, np.int64)[charger], *known, **about)
     stated = stated[kept] if rating is None else np.full(len(kept), rating)
     stays = np.diff(times.steady[kept])[:, 0]
     ratings = charger_power(table, charger, stays, energy[kept], stated)
-    return Sessions(charger, *known, distinct, ratings, times.origin, name)
+    return Sessions(charger, *known, distinct, ratings, times.origin, **about)
 
 
 def _log_table(source: Any, options: Options) -> Table:
@@ -112,7 +112,8 @@ def _frame(source: Any) -> pd.DataFrame:
 def _rows(table: Table, columns: Columns) -> Chunk:
     """Every row, with the cells that are not needed emptied to save memory."""
     used = {*columns.charger, *columns.arrival, *columns.departure, columns.energy, columns.power}
-    wanted, lines, rows = [i in used for i in range(len(table.layout.names))], [], []
+    wanted = [index in used for index in range(len(table.layout.names))]
+    lines, rows = [], list[Row]()
     for chunk in table.chunks():
         lines.append(chunk.lines)
         rows += ([c if w else "" for c, w in zip(row, wanted, strict=False)] for row in chunk.rows)

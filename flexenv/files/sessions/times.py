@@ -138,9 +138,9 @@ def _dated(
         clock[readable], offsets[readable] = local_clock(
             clock[readable], offsets[readable], table.label, _with_zone(table)
         )
-    whole = readable.all(axis=1, keepdims=True)
-    midnight = int(clock[whole[:, 0], 0].min()) // DAY * DAY if whole.any() else 0
-    hours = np.where(whole, (clock - midnight) / HOUR, np.nan)
+    whole = np.all(readable, axis=1)
+    midnight = int(clock[:, 0][whole].min()) // DAY * DAY if whole.any() else 0
+    hours = np.where(np.c_[whole], (clock - midnight) / HOUR, np.nan)
     origin = datetime(1970, 1, 1) + timedelta(microseconds=midnight)
     return Times(hours, hours - offsets * (MINUTE / HOUR), origin)
 

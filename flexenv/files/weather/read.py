@@ -21,7 +21,7 @@ from ..tables.table import Table
 from .epw import find_epw, read_epw
 from .temperatures import choose_column, given_scale, in_celsius
 
-TYPICAL_YEAR = "a typical year"
+TYPICAL_YEARS = range(1900, 1905)  # no signal has these, and one is a leap year
 _LONGEST_FILL = 180.0  # minutes
 _YEAR = round(365.25 * DAY)
 
@@ -95,7 +95,7 @@ def _as_one_year(recording: Recording) -> Recording:
     start = np.datetime64(f"{year}-{first.month:02}", "us").astype(np.int64)
     start += (first - first.replace(day=1, hour=0, minute=0, second=0)) // timedelta(microseconds=1)
     clock = start + np.r_[0, np.cumsum(steps)]
-    return replace(recording, clock=clock, column=f"{recording.column}, {TYPICAL_YEAR}")
+    return replace(recording, clock=clock, column=f"{recording.column}, a typical year")
 
 
 def _leap_days(clock: NDArray[np.int64]) -> int:

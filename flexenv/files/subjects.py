@@ -1,0 +1,42 @@
+"""Telling by its headings whether a file holds a fleet, sessions, weather or a signal."""
+
+import warnings
+from pathlib import Path
+
+from .fleet.columns import find_column, is_fleet_header
+from .fleet.kinds import kind_named
+from .sessions.columns import is_log_header
+from .tables.cells import Row
+from .tables.layout import find_layout
+from .tables.options import Options
+from .tables.sources import NPY_SIGNATURE, file_signature, open_sources, sample_rows
+from .weather.epw import find_epw
+from .weather.temperatures import temperature_columns
+
+
+def subject_of(path: Path, options: Options) -> str:
+    """The likeliest of "fleet", "sessions", "weather" and "signal"."""
+    if file_signature(path) == NPY_SIGNATURE:
+        return "signal"
+    if find_epw(path):
+        return "weather"
+    with warnings.catch_warnings(action="ignore"):  # they come again when the file is read
+        sources = open_sources(path, options, sample_only=True).values()
+        samples = [sample_rows(source) for source in sources]
+    tables = [[row for _, row in sample] for sample in samples]
+    if any(is_log_header(row, options) for rows in tables for row in rows):
+        return "sessions"
+    if any(map(_is_fleet, tables)):
+        return "fleet"
+    layouts = (find_layout(sample, options.header_line, None, False) for sample in samples)
+    weather = any(layout and temperature_columns(layout.names) for layout in layouts)
+    return "weather" if weather else "signal"
+
+
+def _is_fleet(rows: list[Row]) -> bool:
+    """A column `kind` counts only with a device in it, since a signal's file may have one too."""
+    header = next(filter(is_fleet_header, rows), None)
+    if header is None or (kind := find_column(header, "kind")) is None:
+        return header is not None
+    others = header[:kind] + header[kind + 1 :]
+    return is_fleet_header(others) or any(kind_named(row[kind]) for row in rows if len(row) > kind)
