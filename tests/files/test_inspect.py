@@ -11,6 +11,11 @@ from flexenv.cli import main
 from flexenv.cli.options import load_fleet, load_signal
 
 FLEET = "name,count,power_min,power_max,ramp_max,energy_max\nfan,3,-4,4,0.5,1\npump,2,0,1.5,,0.5\n"
+LOG = """\
+Station,Start,End,kWh
+A,2024-05-13 08:02,2024-05-13 09:02,9.5
+B,2024-05-14 19:00,2024-05-15 07:00,20
+"""
 
 
 @pytest.fixture
@@ -46,7 +51,7 @@ def test_a_signal(inspect, days, tmp_path):
         "2 stretches 2024-01-13 00:00 to 2024-01-15 23:55 (3 days)",
         "mean -3\n",
         "1 missing sample in 1 gap filled linearly; 20 missing samples in 1 gap left unfilled",
-        "Episodes 3 usable of 4 (288 steps of 5 min each); left out for a gap: 1",
+        "Episodes 3 usable of 4 (288 steps of 5 min each); a gap leaves out episode number 1",
     ):
         assert fact in out
     assert "missing" not in err
@@ -71,6 +76,54 @@ def test_a_fleet(inspect, file, tmp_path):
     assert inspect(path)[1] == inspect("--fleet", path)[1]
 
 
+def test_devices(inspect, file, tmp_path):
+    path = file("kind,count,power,capacity\nbattery,2,5,10\nbattery,1,7,20\ncharger,1,11,\n")
+    status, out, _ = inspect(path, "--plot", tmp_path / "a.svg")
+    assert status == 0
+    assert "3 battery, 5 to 7 kW each\n capacity 10 to 20 kWh, round_trip 0.9" in out
+    assert "Ramp" not in out
+
+
+@pytest.mark.parametrize(
+    ("first", "pairing"),
+    [
+        ("2024-01-14", ["2 of the 4", "its own date", "episode 1 from 2024-01-14 00:00"]),
+        ("2020-06-01", ["4 of the 4", "in order", "episode 3 from 2020-06-01 00:00"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_weather_and_the_days_it_gives(inspect, file, days, first, pairing):
+    hours = pd.date_range(first, periods=48, freq="h", name="time")
+    weather = file(pd.Series(68.0, hours, name="Air temperature").to_csv(), "site.csv")
+    assert "Range 20 to 20 °C" in inspect(weather, "--read", "unit=F")[1]
+    both = inspect(weather, "--signal", days, "--column", "up", "--read", "weather.unit=F")
+    assert all(fact in both[1] for fact in ["Signal data.csv", "Weather site.csv", *pairing])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_log(inspect, file, tmp_path):
+    path = file(LOG)
+    status, out, _ = inspect(path, "--read", "power=10", "--plot", tmp_path / "a.svg")
+    assert status == 0
+    for fact in (
+        "Columns charger 'Station', arrival 'Start', departure 'End', energy 'kWh'",
+        "Count 2, with 29.5 kWh",
+        "Chargers the log brings 2 chargers of 10 kW ('A', 'B')",
+        "Trimmed 0.3333 of 29.5 kWh, from 1 session",  # 55 whole minutes hold 9.167 kWh
+        "episode 1 from 2024-05-14 00:00",
+    ):
+        assert fact in out
+    fleet = file("name,kind,power\nB,charger,22\nA,charger,22\n", "fleet.csv")
+    assert "the fleet's 2 chargers of 22 kW ('A', 'B')\nTrimmed nothing" in inspect(path, fleet)[1]
+    counted = inspect(file("charger,arrival,departure,energy\n2,-4,7,22\n"))[1]
+    assert "of which it needs 3\nEpisodes every episode has these sessions" in counted
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_signal_with_a_column_kind_is_no_fleet(inspect, file):
+    assert inspect(file("time,type,power\n0:00,up,1.5\n0:05,up,-2\n"))[1].startswith("Signal")
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -80,6 +133,9 @@ def test_a_fleet(inspect, file, tmp_path):
         "t;x\n0:00;1\n0:05;Bad input\n0:10;1\n",
         "t;x\n0:00;1\n0:05;2\n0:10;1\n0:12;1\n0:15;1\n0:20;1\n",
         "t;x\n0;1\n2;2\n4;1\n",
+        "time;temp\n0:00;44\n1:00;46\n",
+        "time;temp A;temp B\n0:00;4;5\n1:00;6;7\n",
+        LOG.replace("9.5", "-1"),
     ],
 )
 @pytest.mark.filterwarnings("ignore")
@@ -99,7 +155,8 @@ def test_every_option_that_a_message_names_settles_it(inspect, file, text):
         (["--read", "decimal"], "KEY=VALUE"),
         (["--read", "colour=red"], "unknown option"),
         (["--plot", "a.doc"], ".png"),
-        (["--fleet", "b.csv"], "one fleet's file"),
+        (["--fleet", "b.csv", "--plot", "a.png"], "one file at a time"),
+        (["--read", "whether.unit=F"], "choose from signal, fleet, weather, sessions"),
     ],
 )
 def test_mistakes_end_with_one_line(inspect, days, arguments, message):
