@@ -36,8 +36,9 @@ class Signal:
     """A series that a fleet can be asked to follow. Positive asks the loads to draw more.
 
     Attributes:
-        values: (samples,), in the source's units, oldest first, read-only. Gaps of up to 30 minutes
-            are filled linearly; longer ones, and those at either end of a stretch, stay NaN.
+        values: (samples,), in the source's units, oldest first, read-only. Gaps of up to
+            `longest_fill` minutes are filled linearly; longer ones, and those at either end of a
+            stretch, stay NaN.
         missing: (samples,), true where the source had no value, whether or not it was filled.
         step_minutes: the time between samples.
         name: what to call the signal in messages and reports.
@@ -49,7 +50,9 @@ class Signal:
         stretches: where each separate stretch begins. Nothing is filled or averaged across two.
     """
 
-    treatment: Mapping[str, Any] = MappingProxyType({})  # for signals pickled without one
+    # For signals that were pickled without them.
+    treatment: Mapping[str, Any] = MappingProxyType({})
+    longest_fill = MAX_FILLED_MINUTES
 
     def __init__(
         self,
@@ -60,11 +63,12 @@ class Signal:
         column: str | None = None,
         treatment: Mapping[str, Any] | None = None,
         stretches: Sequence[Stretch] = (Stretch(0),),
+        longest_fill: float = MAX_FILLED_MINUTES,
     ) -> None:
         self.values = numbers("signal", values)
         self.step_minutes = positive("step_minutes", step_minutes)
         self.name, self.column, self.treatment = name, column, dict(treatment or {})
-        self.stretches = tuple(stretches)
+        self.stretches, self.longest_fill = tuple(stretches), longest_fill
         if self.values.ndim != 1 or not self.values.size:
             raise ValueError(f"signal must be one number a step, not shape {self.values.shape}")
         if np.isinf(self.values).any():
@@ -75,7 +79,7 @@ class Signal:
             raise ValueError("stretches must begin at index 0 and rise within the signal")
         self.missing: NDArray[np.bool_] = np.isnan(self.values)
         for _, part in self.parts():
-            _fill_short_gaps(part, int(MAX_FILLED_MINUTES / self.step_minutes + 1e-9))
+            _fill_short_gaps(part, int(longest_fill / self.step_minutes + 1e-9))
         self.values.flags.writeable = self.missing.flags.writeable = False
 
     def __len__(self) -> int:
@@ -127,7 +131,7 @@ def describe_gaps(signal: Signal) -> str | None:
     unfilled = np.isnan(signal.values)
     kinds = (
         (signal.missing & ~unfilled, "filled linearly"),
-        (unfilled, f"left unfilled (over {MAX_FILLED_MINUTES:g} min, or at an end)"),
+        (unfilled, f"left unfilled (over {signal.longest_fill:g} min, or at an end)"),
     )
     parts = [
         f"{counted(int(absent.sum()), 'missing sample')} in "

@@ -151,7 +151,7 @@ def test_every_option_that_a_message_names_settles_it(inspect, file, text):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([], "--column NAME"),
+        ([], "(--column up)"),
         (["--read", "decimal"], "KEY=VALUE"),
         (["--read", "colour=red"], "unknown option"),
         (["--plot", "a.doc"], ".png"),

@@ -1,7 +1,9 @@
 """One signal saved in many ways gives one result, or a message that settles the matter."""
 
+import csv
 import gc
 import gzip
+import json
 import re
 import zipfile
 from datetime import datetime, time, timedelta
@@ -9,7 +11,7 @@ from datetime import datetime, time, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexenv import read_signal
@@ -180,15 +182,64 @@ def test_a_bad_row_is_reported_by_line_and_can_be_left_out(file, row, problem):
         ([HEADER], "no rows of numbers"),
         (["time;value", *timed("", "")], "no column of numbers"),
         ("", "is empty"),
-        ('{"a": [1,2,3]}', "a single row"),
+        ("1;2;3", "a single row"),
+        ('{"a": [1,2,3]}', "JSON without a list of records"),
+        ('[{"a": 1}, {"a"', "not valid JSON"),
+        ("PAR1, and no more", "Parquet|pyarrow"),
         (["Title", "time;2024", *timed(1, 2, 3)], "--read header_line=2"),
         ("\x01\x02\x03" * 50, "is not text"),
     ],
 )
 def test_files_that_cannot_be_read(file, lines, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises((ValueError, ImportError), match=message):
         read_signal(file(lines))
     assert gc.isenabled()
+
+
+NAMES = st.sampled_from(["load_mw", "Load (MW)", "x", "up, net", "a;b", "État", "value 2", "0"])
+COLUMNS = st.one_of(
+    st.lists(cells, min_size=6, max_size=6)
+    for cells in (
+        st.integers(0, 998),
+        st.integers(-998, 9998),
+        st.integers(-998_000, 998_000).map(lambda number: number / 1000),
+        st.floats(-998, 998),
+        st.floats(1e6, 1e18),
+    )
+)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(
+    st.dictionaries(NAMES, COLUMNS, min_size=1, max_size=3),
+    st.integers(2, 6),
+    st.sampled_from([None, "time", "Start"]),
+    st.sampled_from(["250ms", "2s", "5min", "1h", "1D"]),
+    st.sampled_from([None, "UTC", "America/Denver"]),
+    st.sampled_from(["csv", "quoted", "tab", "semicolon", "reset", "labelled", "json"]),
+)
+def test_what_pandas_writes_reads_back_exactly(
+    tmp_path_factory, columns, rows, index, step, zone, form
+):
+    times = pd.date_range("2024-01-13", periods=6, freq=step, tz=zone, name=index)
+    frame = pd.DataFrame(columns, times)[:rows]
+    path = tmp_path_factory.getbasetemp() / "pandas.txt"
+    texts = {
+        "csv": frame.to_csv,
+        "quoted": lambda: frame.to_csv(quoting=csv.QUOTE_ALL),
+        "tab": lambda: frame.to_csv(sep="\t"),
+        "semicolon": lambda: frame.to_csv(sep=";", decimal=","),
+        "reset": frame.reset_index().to_csv,
+        "labelled": frame.assign(zone="North East").to_csv,
+        "json": lambda: json.dumps(frame.reset_index().to_dict("records"), default=str),
+    }
+    path.write_text(texts[form](), encoding="utf-8")
+    open_mark = {"tab": {"decimal": "."}, "semicolon": {"decimal": ","}}.get(form, {})
+    for name in frame:
+        signal = read_signal(path, name if len(columns) > 1 else None, **open_mark)
+        assert signal.values.tolist() == frame[name].tolist()
+        assert signal.step_minutes == pytest.approx((times[1] - times[0]).total_seconds() / 60)
+        assert signal.stretches[0].start == datetime(2024, 1, 13)
 
 
 def test_choosing_columns(file):

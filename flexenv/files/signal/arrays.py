@@ -1,8 +1,6 @@
 """Signals that are already numbers: NumPy arrays and files, and pandas objects."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import numbers
-from ..tables.cells import NumberedRow
-from ..tables.layout import Layout
+from ..tables.frames import Frame
 from ..tables.options import Options
 from ..tables.sources import check_rows
 from ..tables.stamps import MINUTE
-from ..tables.table import Table
-from ..tables.text import SAMPLE_ROWS
-from ..tables.workbook import as_text
+from ..tables.table import Table, frame_table
 from .recording import Recording
 
 _TIMED = (pd.DatetimeIndex, pd.TimedeltaIndex)
@@ -46,10 +41,7 @@ def from_memory(data: Any, label: str, options: Options, choosing: bool) -> Reco
     counted = pd.api.types.is_numeric_dtype(data.index) and data.index.name is None
     if data.ndim == 1 and data.dtype.kind in "iuf" and (timed or counted) and not choosing:
         return _series(data, label, timed)
-    source = _Frame(pd.DataFrame(data), with_index=not counted)
-    sample = [row for _, row in islice(source.rows(), SAMPLE_ROWS)]
-    layout = Layout(source.names, [], 1, sample, len(source.names))
-    return Table(label, source, layout, options, has_footer=False)
+    return frame_table(label, Frame(pd.DataFrame(data)), options)
 
 
 def _as_pandas(array: Any, label: str) -> Any:
@@ -74,7 +66,7 @@ def _series(series: Any, label: str, timed: bool) -> Recording:
         raise ValueError(f"{label}, row {row}: the value is infinite; mark a gap with NaN")
     name = "values" if series.name is None else str(series.name)
     rows = np.arange(1, len(values) + 1, dtype=np.int32)
-    recording = Recording(label, name, values, rows, row_word="row")
+    recording = Recording(label, name, values, rows, row_word="row", treatment={"column": name})
     if not timed:
         return recording
     index, offsets = series.index.as_unit("us"), None
@@ -83,18 +75,3 @@ def _series(series: Any, label: str, timed: bool) -> Recording:
         clock = np.array(index.tz_localize(None).asi8)
         offsets = ((clock - index.asi8) // MINUTE).astype(np.int16)
     return replace(recording, clock=clock, offsets=offsets, dated=index.dtype.kind == "M")
-
-
-class _Frame:
-    """A data frame's rows as text, so that it is read by the same rules as a file."""
-
-    separator = None
-
-    def __init__(self, frame: Any, with_index: bool) -> None:
-        self._frame = frame.reset_index(allow_duplicates=True) if with_index else frame
-        self.names = [str(name) for name in self._frame.columns]
-        self.length = len(frame)
-
-    def rows(self) -> Iterator[NumberedRow]:
-        for number, row in enumerate(self._frame.itertuples(index=False, name=None), 1):
-            yield number, ["nan" if pd.isna(value) else as_text(value) for value in row]

@@ -1,6 +1,7 @@
 """Which column of a table holds the signal."""
 
 import re
+import shlex
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def value_columns(
     names = table.layout.names
     if not times and len(table.layout.sample) == 1 < len(names):
         raise ValueError(f"{table.label} has a single row; a signal needs one sample a row")
-    taken = {time.index for time in times}
+    taken = {time.index for time in times} | {index for index, _ in table.filters}
     free = [index for index in range(len(names)) if index not in taken]
 
     def named(wanted: str, what: str) -> int:
@@ -40,13 +41,13 @@ def value_columns(
     if not numeric:
         raise ValueError(
             f"{table.label} has no column of numbers: its first row is "
-            f"{listed(table.layout.sample[0])}; leave only numbers in the signal's cells, or "
-            f"give its separator, as in {table.options.advice('separator', 'semicolon')}"
+            f"{listed(table.layout.sample[0])}; leave only numbers in the signal's cells"
         )
+    first = names[numeric[0]]
     raise ValueError(
         f"{table.label} has several columns of numbers: {listed([names[i] for i in numeric])}; "
-        "choose one with column='NAME' (--column NAME), and any to subtract with minus='NAME' "
-        "(--minus NAME)"
+        f"choose one, as in column={first!r} (--column {shlex.quote(first)}), and any to subtract "
+        "with minus (--minus)"
     )
 
 

@@ -1,23 +1,26 @@
 """Reading a grid signal from files, arrays and pandas objects."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ...signals.signal import Signal, Stretch, counted, describe_gaps, duration
+from ..._checks import Floats
+from ...signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, counted, describe_gaps, duration
 from ..tables.cells import to_number
 from ..tables.dates import choose_order, to_days
-from ..tables.names import matching
 from ..tables.options import Options, note
 from ..tables.sources import NPY_SIGNATURE, check_rows, file_signature
 from ..tables.stamps import MINUTE, DateTexts
 from ..tables.table import Table, collector_paused, open_tables
 from .arrays import from_memory, load_array
+from .choice import holding, narrowed
 from .columns import value_columns
+from .grids import unrolled
 from .recording import Recording, TableReader
 from .spacing import Piece, find_step, on_regular_step
 from .time_columns import time_columns
@@ -34,6 +37,7 @@ def read_signal(
     *,
     minus: str | None = None,
     flip: bool = False,
+    where: Mapping[str, object] | Sequence[str] | None = None,
     **options: Any,
 ) -> Signal:
     """Read a signal as its file comes, or say what is ambiguous and which option settles it.
@@ -42,16 +46,19 @@ def read_signal(
     Whatever is filled, assumed or left out is reported by a `UserWarning`.
 
     Args:
-        path: a text file (CSV, TSV, ...), a workbook (.xlsx, .xls), a .npy file, an array, or a
-            pandas Series or DataFrame; or a list of them, to be joined in order of time.
+        path: a text file (CSV, TSV, ...), a workbook (.xlsx, .xls), JSON or Parquet, packed or not;
+            a .npy file, an array, or a pandas Series or DataFrame; or a list of them, to be joined
+            in order of time.
         column: the column's name, in any case, or a unique part of it. It may be left out if only
             one column holds numbers, and for BPA's files, which give wind minus its basepoint.
         minus: a column to subtract from it.
         flip: change the sign, for a file that counts a shortage as positive.
+        where: the rows to keep in a table of several series, as in `{"Name": "N.Y.C."}`.
         options: needed only where a message asks for one. `sheet`, `encoding`, `separator`,
             `decimal` and `header_line` describe the table; `time_column`, `time_format`,
             `date_order`, `timezone` and `step_minutes` its times; `missing` and `bad_rows` its
-            faults. docs/files.md lists their values.
+            faults. `negative` is the word that marks a magnitude as negative, and
+            `minus_mean_hours` subtracts a running mean. docs/files.md lists their values.
 
     Returns:
         The signal in the file's units and on the file's step, oldest sample first.
@@ -59,7 +66,9 @@ def read_signal(
     if flip not in (True, False):
         raise ValueError(f"flip must be True or False, not {flip!r}")
     column, minus = (None if name is None else str(name) for name in (column, minus))
-    return read_series(path, Options.of("signal", options), column, minus=minus, flip=flip)
+    return read_series(
+        path, Options.of("signal", {**options, "where": where}), column, minus=minus, flip=flip
+    )
 
 
 def read_series(
@@ -70,6 +79,7 @@ def read_series(
     minus: str | None = None,
     flip: bool = False,
     adjust: Callable[[Recording], Recording] | None = None,
+    longest_fill: float = MAX_FILLED_MINUTES,
 ) -> Signal:
     """`read_signal` for any subject. `adjust` sees each source's rows before they are arranged."""
     sources = _sources(path)
@@ -77,11 +87,25 @@ def read_series(
     recordings = _record(sources, name, options, column, minus)
     recordings = list(map(adjust, recordings)) if adjust else recordings
     pieces, step_minutes = _arrange(recordings, name, options)
-    read = " and ".join(dict.fromkeys(recording.column for recording in recordings))
-    if len({recording.column.casefold() for recording in recordings}) > 1:
-        note(f"{name}: joined columns of different names ({read})")
+    read, treatment = _description(recordings, name, options)
     del recordings
-    signal = _assemble(pieces, step_minutes, name, read, flip)
+    if options.step_minutes:
+        treatment["step_minutes"] = options.step_minutes
+    if hours := options.minus_mean_hours:
+        pieces = [(start, _less_mean(values, hours, step_minutes)) for start, values in pieces]
+        treatment["minus_mean_hours"] = hours
+        read += f", less its mean over the past {hours:g} h"
+    values, stretches = _end_to_end(pieces)
+    del pieces
+    signal = Signal(
+        0.0 - values if flip else values,
+        step_minutes,
+        name=name,
+        column=f"{read}, sign flipped" if flip else read,
+        treatment={**treatment, "flip": bool(flip)},
+        stretches=stretches,
+        longest_fill=longest_fill,
+    )
     if gaps := describe_gaps(signal):
         note(f"{name}: {gaps}")
     return signal
@@ -118,36 +142,18 @@ def _open(
     if isinstance(source, Recording):
         return [source]
     label, choosing = _label(source), column is not None or minus is not None
-    if not _is_path(source):
-        return [from_memory(source, label, options, choosing)]
-    path = Path(source).expanduser()
-    if file_signature(path) == NPY_SIGNATURE:
-        return [from_memory(load_array(path), label, options, choosing)]
-    tables = open_tables(path, options)
+    choosing = choosing or bool(options.where)
+    path = Path(source).expanduser() if _is_path(source) else None
+    if path and file_signature(path) != NPY_SIGNATURE:
+        tables = open_tables(path, options)
+    else:
+        held = from_memory(load_array(path) if path else source, label, options, choosing)
+        if isinstance(held, Recording):
+            return [held]
+        tables = [held]
     if not tables:
-        raise ValueError(
-            f"{label} has no rows of numbers; if it should, give its separator, as in "
-            f"{options.advice('separator', 'semicolon')}, or its encoding, as in "
-            f"{options.advice('encoding', 'utf-16')}"
-        )
-    return list(_sheets_of_the_signal(tables, column) if len(tables) > 1 else tables)
-
-
-def _sheets_of_the_signal(tables: list[Table], column: str | None) -> list[Table]:
-    """The sheets that have the column, or else the longest and those with the same columns."""
-    having = [table for table in tables if column and matching(column, table.layout.names)]
-    longest = max(having or tables, key=lambda table: table.source.length)
-    alike = [table for table in tables if _headings(table) == _headings(longest)]
-    kept = having or alike
-    for table in tables:
-        if not any(table is other for other in kept):
-            advice = table.options.advice("sheet", "NAME")
-            note(f"{table.label}: left out, as its columns differ; to read it, give {advice}")
-    return kept
-
-
-def _headings(table: Table) -> set[str]:
-    return {name.casefold() for name in table.layout.names}
+        raise ValueError(f"{label} has no rows of numbers; export the signal as a table")
+    return list(holding([unrolled(table, column) for table in tables], column))
 
 
 @collector_paused()
@@ -156,6 +162,10 @@ def _record(
 ) -> list[Recording]:
     named = None if callable(column) else column
     parts = [part for source in sources for part in _open(source, options, named, minus)]
+    if options.where:
+        if len(tables := [part for part in parts if isinstance(part, Table)]) < len(parts):
+            raise ValueError(f"{name} has no columns to choose rows by; leave the option where out")
+        parts = [*narrowed(tables, options.where)]
     check_rows(name, sum(p.source.length if isinstance(p, Table) else len(p.lines) for p in parts))
     dates = DateTexts()
     readers: list[TableReader | Recording] = []
@@ -228,12 +238,36 @@ def _by_position(recording: Recording) -> Piece:
     return Stretch(0), values
 
 
-def _assemble(
-    pieces: list[Piece], step_minutes: float, name: str, column: str, flip: bool
-) -> Signal:
+def _less_mean(values: Floats, hours: float, step_minutes: float) -> Floats:
+    """Each sample less the mean of those in the hours up to it. No later sample has any part."""
+    window = round(min(hours * 60 / step_minutes, 1e12))
+    if window < 2:
+        raise ValueError(
+            f"minus_mean_hours={hours:g} spans under two samples of {duration(step_minutes)}, "
+            "which would leave nothing; give more hours"
+        )
+    means: Floats = pd.Series(values).rolling(window, min_periods=1).mean().to_numpy()
+    return values - means
+
+
+def _description(
+    recordings: list[Recording], name: str, options: Options
+) -> tuple[str, dict[str, Any]]:
+    """What was read, in words and as arguments."""
+    signed = [recording for recording in recordings if "negative" in recording.treatment]
+    if not signed and options.negative and options.negative.lower() != "none":
+        raise ValueError(
+            f"{name}: no column holds {options.negative!r} as the direction of one column of "
+            "unsigned values; check the word, or leave the option negative out"
+        )
+    columns = {part.treatment.get("column", part.column): part for part in recordings + signed}
+    read = " and ".join(dict.fromkeys(part.column for part in columns.values()))
+    if len(set(map(str.casefold, columns))) > 1:
+        note(f"{name}: joined columns of different names ({read})")
+    return read, dict((signed or recordings)[0].treatment)
+
+
+def _end_to_end(pieces: list[Piece]) -> tuple[Floats, list[Stretch]]:
     starts = np.cumsum([0] + [len(values) for _, values in pieces[:-1]]).tolist()
     stretches = [replace(stretch, index=i) for (stretch, _), i in zip(pieces, starts, strict=True)]
-    values = np.concatenate([values for _, values in pieces])
-    if flip:
-        values, column = 0.0 - values, f"{column}, sign flipped"
-    return Signal(values, step_minutes, name=name, column=column, stretches=stretches)
+    return np.concatenate([values for _, values in pieces]), stretches

@@ -1,20 +1,22 @@
 """The times and values of one table, row by row, before they are put on a regular step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ...signals.signal import counted
 from ..tables import stamps
 from ..tables.cells import is_missing, plain, to_number
 from ..tables.dates import Days
 from ..tables.numbers import Numbers
-from ..tables.options import note
+from ..tables.skipped import note_skipped
 from ..tables.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
 from ..tables.table import Chunk, Table
-from .time_columns import TimeColumn
+from .directions import Directions
+from .periods import numbered_times
+from .time_columns import COUNTERS, TimeColumn
 
 _STAND_INS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 
@@ -31,8 +33,10 @@ class Recording:
     offsets: NDArray[np.int16] | None = None  # minutes ahead of UTC, where written
     dated: bool = False  # whether `clock` counts from 1970 or from an unknown start
     row_word: str = "line"
+    table: Table | None = None
+    treatment: dict[str, Any] = field(default_factory=dict)  # as in `Signal`
 
-    def rows(self, index: slice | NDArray[np.bool_]) -> "Recording":
+    def rows(self, index: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Recording":
         """A selection of the rows."""
         clock = None if self.clock is None else self.clock[index]
         offsets = None if self.offsets is None else self.offsets[index]
@@ -50,46 +54,65 @@ class TableReader:
         self._table, self._times, self._columns, self._dates = table, times, columns, dates
         self._numbers = Numbers(table, columns)
         self._time_numbers = Numbers(table, [time.index for time in times])
+        self._counters = [time for time in times if time.spelling in COUNTERS]
+        moments = [tuple(row[time.index] for time in times) for row in table.layout.sample]
+        single = not times or 3 * len(set(moments)) > 2 * len(moments)
+        taken = [*columns, *(time.index for time in times)]
+        self._directions = Directions(table, taken, single)
         parts = [self._read(chunk) for chunk in table.chunks()]
-        if not parts:
+        if not any(len(part[0]) for part in parts):
             raise ValueError(f"{table.label} has no readable rows")
-        self._lines, self._values, *self._stamps = map(np.concatenate, zip(*parts, strict=True))
+        self._lines, self._values, self._words, *self._stamps = map(
+            np.concatenate, zip(*parts, strict=True)
+        )
 
     def finish(self, days: Days) -> Recording:
         """The recording, given the day of each distinct date."""
-        table = self._table
-        name = " minus ".join(table.layout.names[column] for column in self._columns)
-        word = "line" if table.source.separator else "row"
-        recording = Recording(table.label, name, self._combined(), self._lines, row_word=word)
+        table, values = self._table, self._combined()
+        names = [table.layout.names[column] for column in self._columns]
+        name, word = " minus ".join(names), "line" if table.source.separator else "row"
+        treatment: dict[str, Any] = dict(zip(("column", "minus"), names, strict=False))
+        if table.filters:
+            where = {
+                table.layout.names[i]: table.layout.sample[0][i].strip() for i, _ in table.filters
+            }
+            treatment["where"] = where
+            name += " where " + " and ".join(map(" is ".join, where.items()))
+        if len(names) == 1 and (sign := self._directions.apply(values, self._words, self._lines)):
+            treatment["negative"] = sign[1]
+            name += f", negative where {' is '.join(sign)}"
+        recording = Recording(
+            table.label, name, values, self._lines, row_word=word, table=table, treatment=treatment
+        )
         if self._times:
             recording = self._with_times(recording, days)
-        if table.skipped:
-            line = min(table.skipped)
-            lines = ", ".join(map(str, sorted(table.skipped)[:10])) + ", …" * (
-                len(table.skipped) > 10
-            )
-            note(
-                f"{table.label}: left out {counted(len(table.skipped), 'unreadable row')} "
-                f"({word} {lines}); in the first, {table.skipped[line]}"
-            )
+        note_skipped(table)
         del self._stamps, self._values
         return recording
 
     def _read(self, chunk: Chunk) -> list[NDArray[np.generic]]:
         values = np.stack([self._read_values(chunk, column) for column in self._columns], axis=1)
+        words = self._directions.read(chunk)
         if not self._times:
-            return [chunk.lines, values]
-        parts = self._times[:1] if self._times[0].spelling == "field" else self._times
+            return [chunk.lines, values, words]
+        parts = (
+            self._times[:1] if self._times[0].spelling == "field" or self._counters else self._times
+        )
         read, *more = (self._read_times(chunk, column) for column in parts)
         for hours in more:
             readable = read.readable & hours.readable & (hours.micros <= DAY + HOUR)
             read = Stamps(read.dates, read.micros + hours.micros, hours.offsets, readable)
+        counts = [self._time_numbers.read(chunk, column.index) for column in self._counters]
+        for column, count in zip(self._counters, counts, strict=True):
+            most = 25 if column.spelling == "hour" else 1500
+            read = read._replace(readable=read.readable & (count >= 0) & (count <= most))
         for row in np.flatnonzero(~read.readable):
             text = " ".join(chunk.rows[row][time.index].strip() for time in self._times).strip()
             if text or not np.isnan(values[row]).all():
                 problem = f"{text[:60]!r} is not a possible time" if text else "the time is missing"
                 self._table.reject(int(chunk.lines[row]), problem)
-        return [part[read.readable] for part in (chunk.lines, values, *read[:3])]
+        arrays: list[NDArray[Any]] = [chunk.lines, values, words, *read[:3], *counts]
+        return [array[read.readable] for array in arrays]
 
     def _read_values(self, chunk: Chunk, column: int) -> Floats:
         values, mark = self._numbers.read(chunk, column), plain(self._table.options.missing or "")
@@ -97,7 +120,7 @@ class TableReader:
             cell, values[row] = chunk.rows[row][column], np.nan
             if cell and not is_missing(cell) and plain(cell) != mark:
                 problem, remedy = self._numbers.complaint(cell, column)
-                if not any(map(str.isdigit, cell)):
+                if not mark and not any(map(str.isdigit, cell)):
                     remedy += f", give {self._table.options.advice('missing', cell.strip()[:40])}"
                 self._table.reject(int(chunk.lines[row]), problem, remedy)
         return values
@@ -109,9 +132,8 @@ class TableReader:
             cells = ["{}-{}-{} {}:{:0>2}".format(*map(str.strip, row), "0", "0") for row in fields]
         if spelling in ("text", "range", "field"):
             return stamps.from_text(cells, self._dates, ranges=spelling == "range")
-        if spelling == "hour_of_day" or spelling in stamps.UNITS:
-            unit = "hours" if spelling == "hour_of_day" else spelling
-            return stamps.from_numbers(self._time_numbers.read(chunk, column.index), unit)
+        if spelling in stamps.UNITS:
+            return stamps.from_numbers(self._time_numbers.read(chunk, column.index), spelling)
         return stamps.from_format(cells, spelling)
 
     def _combined(self) -> Floats:
@@ -132,7 +154,7 @@ class TableReader:
         return combined
 
     def _with_times(self, recording: Recording, days: Days) -> Recording:
-        dates, clock, offsets = self._stamps
+        dates, clock, offsets, *counts = self._stamps
         texts, written = list(self._dates), bool(dates.any())
         impossible = np.isnat(days)[dates] & written
         for row in np.flatnonzero(impossible):
@@ -140,9 +162,11 @@ class TableReader:
             problem = f"{text!r} is not a possible date" if text else "the date is missing"
             self._table.reject(int(self._lines[row]), problem)
         if written:
+            clock[_closing_midnights(dates, clock)] = DAY
             clock += (np.where(np.isnat(days), 0, days.astype(np.int64)) * DAY)[dates]
-        if self._times[-1].spelling == "hour_of_day" and _counts_from_one(self._table, self._times):
-            clock -= HOUR
+        if counts:
+            numbered = {c.spelling: n for c, n in zip(self._counters, counts, strict=True)}
+            clock = numbered_times(self._table, clock, numbered)
         bare = (offsets == NO_OFFSET) & ~impossible
         if bare.any() and (offsets != NO_OFFSET).any():
             for row in np.flatnonzero(bare):
@@ -155,7 +179,12 @@ class TableReader:
         return recording.rows(~impossible) if impossible.any() else recording
 
 
-def _counts_from_one(table: Table, times: list[TimeColumn]) -> bool:
-    """Whether hours are numbered 1 to 24, by their end."""
-    hours = {to_number(cell, ".") for cell in table.layout.column(times[-1].index)}
-    return 0 not in hours and (24 in hours or 1 in hours)
+def _closing_midnights(dates: NDArray[np.int32], micros: NDArray[np.int64]) -> NDArray[np.intp]:
+    """The rows at 00:00, if they all follow their own date's last time and so stand for 24:00."""
+    rows, latest = np.flatnonzero(micros == 0), micros.max()
+    for side in (-1, 1):  # the newest row may be first
+        beside = np.clip(rows + side, 0, len(micros) - 1)
+        closing = (dates[beside] == dates[rows]) & (micros[beside] == latest)
+        if 20 * HOUR < latest < DAY and closing.sum() > 0.9 * len(rows):
+            return rows
+    return rows[:0]

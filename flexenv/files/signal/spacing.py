@@ -1,6 +1,5 @@
 """Putting rows on a regular step: absent rows become gaps, and long absences end a stretch."""
 
-from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..tables.options import Options, note
 from ..tables.sources import check_rows
 from ..tables.stamps import HOUR, MINUTE, SECOND
 from .clock import Micros, usual_step
-from .timeline import Timeline
+from .timeline import Timeline, as_moment
 
 NEW_STRETCH = 23 * HOUR  # absent; the shortest calendar day
 _JITTER = 0.25  # of a step
@@ -28,8 +27,8 @@ def find_step(timeline: Timeline, options: Options) -> int:
         given = max(round(min(options.step_minutes, 1e9) * MINUTE), 1)
         if given < (1 - _JITTER) * step:
             raise ValueError(
-                f"{timeline.sources[0][0]}: step_minutes is {options.step_minutes:g}, but the rows "
-                f"are {duration(step / MINUTE)} apart; leave it out, as an environment holds "
+                f"{timeline.sources[0].label}: step_minutes is {options.step_minutes:g}, but the "
+                f"rows are {duration(step / MINUTE)} apart; leave it out, as an environment holds "
                 "coarse data onto its own step"
             )
         return given
@@ -54,7 +53,7 @@ def on_regular_step(timeline: Timeline, step: int, options: Options) -> list[Pie
     del gaps
     edges = list(pairwise([0, *breaks.tolist(), len(timeline.times)]))
     spans = sum(int(timeline.times[stop - 1] - timeline.times[start]) for start, stop in edges)
-    check_rows(f"{timeline.sources[0][0]}, with its absent rows,", spans // step + len(edges))
+    check_rows(f"{timeline.sources[0].label}, with its absent rows,", spans // step + len(edges))
     tolerance = (
         round(_JITTER * min(step, usual_step(timeline.times))) if options.step_minutes else 0
     )
@@ -113,10 +112,6 @@ def _stretch(timeline: Timeline, start: int, stop: int) -> Stretch:
         return Stretch(0)
     clock = timeline.clock[start:stop]
     shifts = np.diff(clock - timeline.times[start:stop])
-    changes = tuple(map(_moment, clock[1:][shifts != 0]))
+    changes = tuple(map(as_moment, clock[1:][shifts != 0]))
     minutes = tuple((shifts[shifts != 0] / MINUTE).tolist())
-    return Stretch(0, _moment(clock[0]), _moment(clock[-1]), changes, minutes)
-
-
-def _moment(micros: np.int64) -> datetime:
-    return datetime(1970, 1, 1) + timedelta(microseconds=int(micros))
+    return Stretch(0, as_moment(clock[0]), as_moment(clock[-1]), changes, minutes)

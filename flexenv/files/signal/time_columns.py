@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
@@ -20,7 +20,12 @@ _UNIT_WORDS = {
     "hours": r"h|hrs?|hours?",
     "days": r"days?",
 }
-_HOUR_OF_DAY = re.compile(r"(delivery |opr |trading )?(hour|hr|he)( ?(ending|beginning))?")
+_PREFIX = r"(delivery|opr|trading|settlement)? ?"
+COUNTERS = {  # of the parts of a day
+    "hour": re.compile(_PREFIX + r"(hour|hr|he)( ?(ending|beginning))?"),
+    "period": re.compile(_PREFIX + r"(period|interval|quarter|sp|isp|pte|ptu)( ?(id|no|number))?"),
+}
+_OF_THE_RECORD = re.compile(r"publish|changed|updated|created|modified")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 
 
@@ -29,7 +34,7 @@ class TimeColumn:
     """A column that holds the time or a part of it."""
 
     index: int
-    spelling: str  # "text", "range", "field", "hour_of_day", a unit, or a strptime format
+    spelling: str  # "text", "range", "field", one of `COUNTERS`, a unit, or a strptime format
 
 
 def time_columns(table: Table) -> list[TimeColumn]:
@@ -56,10 +61,20 @@ def time_columns(table: Table) -> list[TimeColumn]:
                 raise _unreadable(table, index)
         return []
     if main not in clocks and _is_date_alone(table, main):
-        hours = [i for i in everything if _HOUR_OF_DAY.fullmatch(words(layout.names[i]))]
         clocks = [column for column in clocks if column.spelling != "hours"]
-        return [main, *clocks, *(TimeColumn(i, "hour_of_day") for i in hours)][:2]
+        return [main, *(clocks[:1] or _counters(table))]
     return [main]
+
+
+def _counters(table: Table) -> list[TimeColumn]:
+    """The columns that number the hours of a day and the periods of a day or an hour."""
+    found = {
+        spelling: index
+        for index, name in reversed(list(enumerate(table.layout.names)))
+        for spelling, heading in COUNTERS.items()
+        if heading.fullmatch(words(name)) and len(set(sample_numbers(table, index))) > 1
+    }
+    return [TimeColumn(index, spelling) for spelling, index in found.items()]
 
 
 def _calendar_fields(table: Table) -> list[TimeColumn]:
@@ -119,7 +134,9 @@ def _is_time_of_day(table: Table, column: TimeColumn) -> bool:
     if column.spelling not in ("text", "range"):
         return column.spelling == "hours"
     cells = table.layout.column(column.index)
-    return 2 * sum(bool(re.match(r"\s*\d+:", cell)) for cell in cells) > len(cells)
+    return 2 * sum(bool(re.match(r"\s*\d+(:| ?[ap]\.?m)", cell.lower())) for cell in cells) > len(
+        cells
+    )
 
 
 def _is_date_alone(table: Table, column: TimeColumn) -> bool:
@@ -136,11 +153,12 @@ def _is_date_alone(table: Table, column: TimeColumn) -> bool:
 
 
 def _merit(table: Table, column: TimeColumn, clocks: list[TimeColumn]) -> tuple[bool, ...]:
-    """Of several time columns, prefer a dated one that moves from row to row, then one in UTC."""
+    """Of several time columns, prefer the value's own, dated, moving from row to row, in UTC."""
     cells = table.layout.column(column.index)
     dated = column not in clocks and column.spelling not in _UNIT_WORDS
     moves = 2 * len(set(cells)) > len(cells)
-    return dated, moves, "utc" in plain(table.layout.names[column.index])
+    name = plain(table.layout.names[column.index])
+    return not _OF_THE_RECORD.search(name), dated, moves, "utc" in name
 
 
 def _should_be_time(table: Table, index: int) -> bool:
@@ -150,11 +168,14 @@ def _should_be_time(table: Table, index: int) -> bool:
 
 
 def _unreadable(table: Table, index: int) -> ValueError:
-    advice, numeric = table.options.advice, table.layout.kind(index) is Kind.NUMBER
+    options, named = table.options, bool(table.options.time_column)
+    remedy = "its spelling as a strptime format in time_format (--read time_format=...)"
+    if _spelling(replace(table, options=replace(options, time_format="seconds")), index, named):
+        remedy = f"its unit, as in {options.advice('time_format', 'seconds')}"
+    if not named:
+        remedy += f", or the time between rows, as in {options.advice('step_minutes', 5)}"
     return ValueError(
         f"{table.where(table.layout.first_line)}: cannot tell what time "
-        f"{table.layout.sample[0][index]!r} in column {table.layout.names[index]!r} is; give its "
-        f"{'unit' if numeric else 'spelling'}, as in "
-        f"{advice('time_format', 'seconds' if numeric else '%d.%m.%Y %H:%M')}, or the time "
-        f"between rows, as in {advice('step_minutes', 5)}"
+        f"{table.layout.sample[0][index]!r} in column {table.layout.names[index]!r} is; "
+        f"give {remedy}"
     )

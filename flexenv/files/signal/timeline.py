@@ -1,6 +1,7 @@
 """Joining recordings into one run of rows in order of time, each time once."""
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._checks import Floats
 from ...signals.signal import counted
 from ..tables.options import Options, note
 from ..tables.stamps import DAY, HOUR, MINUTE
+from . import clashes
 from .clock import NO_TIME, Micros, steady_times
 from .recording import Recording
 
@@ -18,7 +20,7 @@ from .recording import Recording
 class Timeline:
     """Rows from one or more recordings. Every array has one entry a row."""
 
-    sources: list[tuple[str, str]]  # each recording's label, and its word for a row
+    sources: list[Recording]  # without their rows
     dated: bool
     times: Micros  # free of clock changes
     clock: Micros  # as written
@@ -28,8 +30,8 @@ class Timeline:
 
     def where(self, row: int | np.integer) -> str:
         """A place for a message to begin with."""
-        label, word = self.sources[self.owners[row]]
-        return f"{label}, {word} {self.lines[row]}"
+        source = self.sources[self.owners[row]]
+        return f"{source.label}, {source.row_word} {self.lines[row]}"
 
     def keep(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> None:
         """Select or reorder the rows."""
@@ -42,7 +44,7 @@ def join(recordings: list[Recording], options: Options) -> Timeline:
     parts = sorted(map(_oldest_first, recordings), key=lambda part: int(_clock(part)[0]))
     clock = _joined([_clock(part) for part in parts])
     timeline = Timeline(
-        sources=[(part.label, part.row_word) for part in parts],
+        sources=[part.rows(np.arange(0)) for part in parts],
         dated=parts[0].dated,
         times=_steady(parts, clock, options),
         clock=clock,
@@ -60,6 +62,11 @@ def join(recordings: list[Recording], options: Options) -> Timeline:
     if astray:
         note(f"{astray}: the time goes back, so the rows were sorted; check that it is no typo")
     return timeline
+
+
+def as_moment(micros: np.int64) -> datetime:
+    """A clock time from its microseconds after 1970."""
+    return datetime(1970, 1, 1) + timedelta(microseconds=int(micros))
 
 
 def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
@@ -85,7 +92,7 @@ def _steady(parts: list[Recording], clock: Micros, options: Options) -> Micros:
         return clock
     bare = [part.label for part in parts if part.offsets is None]
     if len(bare) == len(parts):
-        return steady_times(clock, options.timezone)
+        return steady_times(clock, options.timezone, _joined([np.isnan(p.values) for p in parts]))
     if bare and not options.timezone:
         raise ValueError(
             f"{bare[0]} has no UTC offsets but is joined to times that do; give its time zone, "
@@ -93,7 +100,7 @@ def _steady(parts: list[Recording], clock: Micros, options: Options) -> Micros:
         )
     return _joined(
         [
-            steady_times(_clock(part), options.timezone)
+            steady_times(_clock(part), options.timezone, np.isnan(part.values))
             if part.offsets is None
             else _clock(part) - part.offsets.astype(np.int64) * MINUTE
             for part in parts
@@ -124,17 +131,15 @@ def _drop_repeats(timeline: Timeline, options: Options) -> None:
     differs = again & ~np.isnan(values) & ~np.isclose(values, np.roll(values, 1), 1e-9, 0)
     if differs.any():
         row = int(differs.argmax())
-        if timeline.owners[row] != timeline.owners[row - 1]:
-            remedy = (
-                "join only parts of one series, or choose a sheet with "
-                f"{options.advice('sheet', 'NAME')}"
+        first, second = (timeline.sources[owner] for owner in timeline.owners[row - 1 : row + 1])
+        if first is second:
+            alike = (timeline.times == timeline.times[row]) & (
+                timeline.owners == timeline.owners[row]
             )
+            clock = as_moment(timeline.clock[row])
+            remedy = clashes.within(first, timeline.lines[alike], clock, options)
         else:
-            remedy = (
-                "keep one row a time. For a clock change give the zone, as in "
-                f"{options.advice('timezone', 'Europe/Brussels')}; to take the rows as they come, "
-                f"give {options.advice('time_column', 'none')}"
-            )
+            remedy = clashes.between(first, second, options)
         raise ValueError(
             f"{timeline.where(row)}: the time is that of {timeline.where(row - 1)}, but the value "
             f"is not; {remedy}"

@@ -21,11 +21,12 @@ _DATE = (
     rf"|\d{{1,4}}[-/. ]*{_MONTH}[-/, ]*\d{{2,4}}|{_MONTH}[-/ ]\d\d?,?[-/ ]\d{{2,4}})"
 )
 _ZONE = r"(?: *[ap]\.?m\.?)?(?: *[a-z]{1,5})?(?: ?[+-]\d\d(?::?\d\d)?)?"
-_CLOCK = rf"\d+:\d\d(?::\d\d(?:[.,]\d+)?)?{_ZONE}"
+_CLOCK = rf"\d+(?::\d\d(?::\d\d(?:[.,]\d+)?)?|(?= *[ap]\.?m\b)){_ZONE}"
 _MOMENT = (
     rf"{_DATE}(?:(?:[t_]|,? +)(?:{_CLOCK}|\d\d\.?\d\d(?:\.?\d\d)?z?))?|(?:\d+ days? )?{_CLOCK}"
 )
-_TIME = re.compile(rf"(?:{_MOMENT})(?: ?[-–] ?(?:{_MOMENT}))?(?: \([a-z/]+\))?", re.IGNORECASE)
+_LABELLED = rf"(?:{_MOMENT})(?: \([a-z/]+\))?"
+_TIME = re.compile(rf"{_LABELLED}(?: ?[-–] ?{_LABELLED})?", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:[ ,'’]\d{3})+|(?:,\d\d)+,\d{3})(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[ .'’]\d{3})+(?:,\d*)?"),

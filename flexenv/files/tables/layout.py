@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 
 from .cells import VALUES, Kind, NumberedRow, Row, kind_of, plain
 
@@ -19,6 +20,7 @@ class Layout:
     first_line: int
     sample: list[Row]  # the first data rows, padded to the names
     usual_length: int  # of a row, counting empty cells at its end
+    header_line: int = 0  # zero if there is none
 
     def column(self, index: int) -> list[str]:
         """One column of the sample."""
@@ -51,7 +53,7 @@ def find_layout(
     top = start - 1
     if header_line is None and not is_header and top > 0 and _under_header(*cells[top - 1 : start]):
         top -= 1
-    elif 0 < start < len(cells) and _is_units(cells[start]):
+    elif 0 < start < len(cells) and is_units(cells[start]):
         start += 1
     if start >= len(cells):
         return None
@@ -59,10 +61,33 @@ def find_layout(
     header = [list(row) for row in cells[top:start]] if start else []
     if header and by_spaces:
         header[0] = _realigned(header[0], data[0])
+    elif header:
+        header[0] = _over_the_data(header[0], data)
     names = _names(cells[: max(top, 0)], header, data)
     usual = Counter(map(len, data)).most_common(1)[0][0]
     sample = [(row + [""] * len(names))[: len(names)] for row in data]
-    return Layout(names, cells[top] if start else [], rows[start][0], sample, usual)
+    line, written = rows[top] if start else (0, [])
+    return Layout(names, written, rows[start][0], sample, usual, line)
+
+
+def heads(above: Row, row: Row) -> bool:
+    """Whether `above` names the cells of `row`: text over values, or dates over numbers.
+
+    Over several such names it may also repeat some cells, such as a record's type and version.
+    """
+    named = repeated = 0
+    for name, cell in zip_longest(above, row, fillvalue=""):
+        upper, lower = kind_of(name), kind_of(cell)
+        is_date_over_number = upper is Kind.TIME and lower in (Kind.NUMBER, Kind.EMPTY)
+        is_repeat = upper is Kind.NUMBER and name == cell
+        if upper in VALUES and not (is_date_over_number or is_repeat):
+            return False
+        repeated += name == cell and upper is not Kind.EMPTY
+        named += lower in VALUES and upper in (Kind.TEXT, Kind.TIME)
+    if named <= bool(repeated):
+        return False
+    names, cells = (sum(bool(cell.strip()) for cell in each) for each in (above, row))
+    return names + (not above[0].strip() and bool(row[0].strip())) >= cells
 
 
 def filled_length(row: Row) -> int:
@@ -80,6 +105,8 @@ def _first_data_row(rows: list[Row]) -> int:
     usual = max(counts, key=lambda shape: counts[shape] * len(shape))
     start = next(i for i, shape in enumerate(shapes) if 2 * len(shape & usual) > len(usual))
     while start and (shapes[start - 1] or Kind.TEXT not in kinds[start - 1]):
+        if heads(rows[start - 1], rows[start]):
+            break
         start -= 1
     # A header may name a column by a number, as pandas does: ",0" or "time,2024".
     leads = any(index == 0 for index, _ in usual) and len(usual) > 1
@@ -88,7 +115,7 @@ def _first_data_row(rows: list[Row]) -> int:
     return start
 
 
-def _is_units(row: Row) -> bool:
+def is_units(row: Row) -> bool:
     """Whether a row holds mostly units. Its first cell, under the time, may say anything."""
     words = [plain(cell) for cell in row[1:] or row if kind_of(cell) is Kind.TEXT]
     units = sum(bool(_UNIT.fullmatch(word)) for word in words)
@@ -100,7 +127,7 @@ def _under_header(above: Row, row: Row) -> bool:
     if any(kind_of(cell) in VALUES for cell in above) or filled_length(above) < filled_length(row):
         return False
     names, notes = ({plain(cell) for cell in cells} - {""} for cells in (above, row))
-    return _is_units(row) or len(notes) < len(names) == filled_length(above) <= len(row)
+    return is_units(row) or len(notes) < len(names) == filled_length(above) <= len(row)
 
 
 def _names(titles: list[Row], header: list[Row], data: list[Row]) -> list[str]:
@@ -112,7 +139,8 @@ def _names(titles: list[Row], header: list[Row], data: list[Row]) -> list[str]:
             names[index] = f"{names[index]} ({unit.strip(' ()[]')})".strip()
     width = _width(names, data)
     names = (names + [""] * width)[:width]
-    if titles and len(set(names)) < width and len(titles[-1]) > 1:
+    given = list(filter(None, names))
+    if titles and len(set(given)) < len(given) and len(titles[-1]) > 1:
         group = ""
         for index, cell in enumerate(titles[-1][:width]):
             group = cell.strip() or group
@@ -132,6 +160,15 @@ def _width(names: list[str], data: list[Row]) -> int:
         return max(usual, Counter(map(len, data)).most_common(1)[0][0] if usual > 1 else 1)
     room = len(names) if len(names) > 1 else usual
     return max(filled_length(names), min(usual, room))
+
+
+def _over_the_data(header: Row, data: list[Row]) -> Row:
+    """Where tabs pad the columns, a long name has fewer of them, so names go by their order."""
+    used = sorted({index for row in data for index, cell in enumerate(row) if cell.strip()})
+    names = [cell for cell in header if cell.strip()]
+    if len(names) != len(used) or len(used) < 3 or any(b - a < 2 for a, b in pairwise(used)):
+        return header
+    return [dict(zip(used, names, strict=True)).get(index, "") for index in range(used[-1] + 1)]
 
 
 def _realigned(header: Row, row: Row) -> Row:

@@ -27,7 +27,7 @@ def find_name(wanted: str, names: Sequence[str], what: str) -> int:
     raise ValueError(f"{what} {wanted!r} {problem}; choose from {listed(choices)}")
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], most: int = 20) -> str:
     """Names for a message, cut short if there are very many."""
-    more = f" and {len(names) - 20} more" if len(names) > 20 else ""
-    return ", ".join(map(repr, names[:20])) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

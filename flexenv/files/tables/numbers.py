@@ -41,10 +41,10 @@ class Numbers:
         problem = f"{cell.strip()[:40]!r} in column {self._table.layout.names[column]!r}"
         for name, mark in DECIMALS.items():
             if mark != (self._mark or ".") and math.isfinite(to_number(cell, mark)):
-                return (
-                    f"{problem} has a decimal {name}, which the rest is not read with",
-                    f"correct it or give {self._table.options.advice('decimal', name)}",
-                )
+                options = self._table.options  # a mark that was not given is that of other cells
+                other = f" or give {options.advice('decimal', name)}" if options.decimal else ""
+                problem += f" has a decimal {name}, which the rest is not read with"
+                return problem, f"correct it{other}"
         if cell.startswith("="):
             return f"{problem} is a formula with no saved result", "open the file and save it"
         return f"{problem} is not a finite number", "correct it"

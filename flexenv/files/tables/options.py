@@ -2,7 +2,7 @@
 
 import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -15,10 +15,10 @@ DATE_ORDERS = ("mdy", "dmy", "ymd")
 
 _COMMON = ("sheet", "encoding", "separator", "decimal", "header_line")
 _TIME = ("time_column", "time_format", "date_order", "timezone", "step_minutes")
-_SERIES = (*_COMMON, *_TIME, "missing", "bad_rows")
+_SERIES = (*_COMMON, *_TIME, "where", "missing", "bad_rows")
 _LOG = ("charger", "connector", "arrival", "departure", "energy", "power", "unit")
 _KEYS = {
-    "signal": _SERIES,
+    "signal": (*_SERIES, "negative", "minus_mean_hours"),
     "weather": (*_SERIES, "column", "unit"),
     "sessions": (*_COMMON, "time_format", "date_order", "timezone", "bad_rows", *_LOG),
     "fleet": (*_COMMON, "window_minutes"),
@@ -46,6 +46,9 @@ class Options:
     date_order: str | None = None
     timezone: str | None = None
     step_minutes: float | None = None
+    where: dict[str, str] | None = None
+    negative: str | None = None
+    minus_mean_hours: float | None = None
     missing: str | None = None
     bad_rows: str | None = None
     window_minutes: float | None = None
@@ -65,12 +68,15 @@ class Options:
             one_of(f"option for reading the {subject}", key, _KEYS[subject])
         return cls(subject, **{k: _checked(k, v) for k, v in given.items() if v is not None})
 
-    def advice(self, key: str, *values: str | float) -> str:
+    def advice(self, key: str, *values: Any) -> str:
         """An option and its likely values, spelled for both Python and the command line."""
+        return " or ".join(f"{key}={value!r} ({self._flags(key, value)})" for value in values)
+
+    def _flags(self, key: str, value: Any) -> str:
         prefix = "" if self.subject == "signal" else f"{self.subject}."
-        return " or ".join(
-            f"{key}={value!r} (--read {prefix}{key}={shlex.quote(str(value))})" for value in values
-        )
+        flag = "--where " if prefix + key == "where" else f"--read {prefix}{key}="
+        texts = map("=".join, value.items()) if key == "where" else [str(value)]
+        return " ".join(flag + shlex.quote(text) for text in texts)
 
 
 def note(message: str) -> None:
@@ -79,8 +85,10 @@ def note(message: str) -> None:
 
 
 def _checked(key: str, value: Any) -> Any:
-    if key in ("step_minutes", "window_minutes"):
+    if key in ("step_minutes", "window_minutes", "minus_mean_hours"):
         return positive(key, _number(value))
+    if key == "where":
+        return _conditions(value) or None
     if key == "header_line":
         return whole(key, _number(value), 0)
     text = str(value)
@@ -96,6 +104,23 @@ def _checked(key: str, value: Any) -> Any:
         examples = "cp1251 or utf-16" if key == "encoding" else "Europe/Brussels or UTC"
         raise ValueError(f"unknown {key} {text!r}; give a name such as {examples}") from None
     return text
+
+
+def _conditions(given: Any) -> dict[str, str]:
+    """A mapping, or one or more texts such as Name=N.Y.C., as columns and their values."""
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        pairs = [tuple(str(text).split("=", 1)) for text in texts]
+    if any(len(pair) < 2 or isinstance(pair[1], list | tuple | set) for pair in pairs) or (
+        len(dict(pairs)) < len(pairs)
+    ):
+        raise ValueError(
+            "where takes one value for each column, as in where={'Name': 'N.Y.C.'} "
+            f"(--where Name=N.Y.C.), not {given!r:.80}"
+        )
+    return {str(name): str(value) for name, value in pairs}
 
 
 def _number(value: Any) -> Any:

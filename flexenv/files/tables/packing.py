@@ -43,7 +43,7 @@ def on_disk(path: Path) -> File:
         raise _too_large(f"{path.name} has {size:,} bytes,")
     if not size:
         raise ValueError(f"{path.name} is empty; export it again")
-    return File(path.name, partial(path.open, "rb"))
+    return File(path.name, lambda: path.open("rb"))
 
 
 def unpacked(path: Path) -> list[File]:

@@ -1,16 +1,18 @@
 """Opening a file by its content, within the limits on size."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Protocol
 
 from .cells import NumberedRow
+from .frames import PARQUET_SIGNATURE, Frame, read_json, read_parquet
 from .names import find_name
-from .options import Options
-from .packing import ZIP_SIGNATURE, on_disk, unpacked
-from .text import SAMPLE_ROWS, TextFile
-from .workbook import XLS_SIGNATURE, read_sheets
+from .options import Options, note
+from .packing import ZIP_SIGNATURE, File, on_disk, unpacked
+from .text import SAMPLE_ROWS, NotText, TextFile
+from .workbook import XLS_SIGNATURE, Worksheet, read_sheets
 
 MAX_ROWS = 30_000_000
 NPY_SIGNATURE = b"\x93NUMPY"
@@ -19,6 +21,7 @@ NPY_SIGNATURE = b"\x93NUMPY"
 class Source(Protocol):
     """Rows of text that can be gone through more than once."""
 
+    name: str  # by which the option `sheet` chooses it; empty if a file holds no other
     length: int
 
     @property
@@ -29,25 +32,48 @@ class Source(Protocol):
         """The rows in order."""
 
 
+@dataclass
+class View:
+    """A source made of another's rows."""
+
+    name: str
+    separator: str | None
+    length: int
+    rows: Callable[[], Iterator[NumberedRow]]
+
+
 def open_sources(path: Path, options: Options, sample_only: bool = False) -> dict[str, Source]:
-    """The visible or chosen sheets and files that a path holds, each under its name."""
-    sources: dict[str, Source] = {}
-    files, sheet = unpacked(path), options.sheet
-    if sheet is not None and len(files) > 1:
-        names = [file.name.removeprefix(f"{path.name}/") for file in files]
-        files, sheet = [files[find_name(sheet, names, f"{path.name}: sheet")]], None
-    for file in files:
-        if file.start(4) not in (ZIP_SIGNATURE, XLS_SIGNATURE):
-            sources[file.name] = TextFile(file, options)
+    """The visible or chosen sheets, lists and files that a path holds, each under its label."""
+    sources: dict[str, TextFile | Worksheet | Frame] = {}
+    for file in (files := unpacked(path)):
+        try:
+            parts = _parts(file, options, sample_only)
+        except NotText:
+            if len(files) == 1:
+                raise
+            note(f"{file.name}: left out, as it is not a table")
             continue
-        sheets = read_sheets(file, SAMPLE_ROWS if sample_only else None)
-        if sheet is None:
-            sheets = [each for each in sheets if not each.hidden]
-        else:
-            names = [each.name for each in sheets]
-            sheets = [sheets[find_name(sheet, names, f"{file.name}: sheet")]]
-        sources |= {f"{file.name}, sheet {each.name!r}": each for each in sheets}
-    return sources
+        for part in parts:
+            named = len(parts) > 1 or isinstance(part, Worksheet)
+            sources[f"{file.name}, sheet {part.name!r}" if named else file.name] = part
+            member = file.name.removeprefix(f"{path.name}/") if len(files) > 1 else ""
+            part.name = "/".join(filter(None, [member, part.name if named else ""]))
+    names = [source.name for source in sources.values()]
+    if options.sheet is None or not any(names):
+        return {label: source for label, source in sources.items() if not source.hidden}
+    label = list(sources)[find_name(options.sheet, names, f"{path.name}: sheet")]
+    return {label: sources[label]}
+
+
+def _parts(
+    file: File, options: Options, sample_only: bool
+) -> list[TextFile] | list[Worksheet] | list[Frame]:
+    signature = file.start(4)
+    if signature in (ZIP_SIGNATURE, XLS_SIGNATURE):
+        return read_sheets(file, SAMPLE_ROWS if sample_only else None)
+    if signature == PARQUET_SIGNATURE:
+        return [read_parquet(file)]
+    return read_json(file) or [TextFile(file, options)]
 
 
 def sample_rows(source: Source) -> list[NumberedRow]:

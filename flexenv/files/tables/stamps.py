@@ -19,8 +19,10 @@ _HOUR = re.compile(r"(?:(.*?\S)(?:[t_]|,? +))?(\d{1,6})")
 _REST = re.compile(
     r"([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
     r"(?: ?(z|utc|gmt|[a-z]{2,4}t|))(?: ?([+-])([01]\d):?([0-5]\d)?)?"
-    r"(?: ?[-–] ?\d.*)?(?: \([a-z/]+\))?"
+    r"(?: \([a-z/]+\))?(?: ?[-–] ?\d.*)?"
 )
+# As pandas writes them, and as a spreadsheet's 24:00 comes out under either of its epochs.
+_ELAPSED_DAYS = re.compile(r"(\d+) days?|1900-01-(\d\d)|1904-01-02")
 _WITHOUT_COLONS = re.compile(r"^(\d{8}|.*\d(?=[t _]))[t _]?(\d\d)\.?(\d\d)?\.?(\d\d)?(z?)$")
 
 
@@ -108,8 +110,10 @@ def _each(read: Callable[[str], tuple[int, ...]], texts: list[str]) -> NDArray[n
 
 @lru_cache(maxsize=1024)
 def _with_colons(cell: str) -> str:
-    """A date alone, or one followed by 0005 or 00.05, in the usual spelling."""
-    text = plain(cell)
+    """A date alone, or one followed by 0005, 00.05 or 12 a.m., in the usual spelling."""
+    text, hours = re.subn(r"(?<=\d)(?= ?[ap]\.?m\b)", ":00", plain(cell))
+    if hours and not re.search(r"\d\.\d\d:", text):
+        return text
     match = _WITHOUT_COLONS.match(text)
     if match and len(re.findall(r"\d+|[a-z]{3,}", match[1])) in (1, 3):
         return f"{match[1]} {match[2]}:{match[3] or '00'}:{match[4] or '00'}{match[5]}"
@@ -120,8 +124,8 @@ def _date_and_hour(dates: DateTexts, text: str) -> tuple[int, int]:
     match = _HOUR.fullmatch(plain(text))
     if not match:
         return 0, -1
-    if days := re.fullmatch(r"(\d+) days?", match[1] or ""):  # elapsed time, as pandas writes it
-        return 0, int(days[1]) * 24 + int(match[2])
+    if days := _ELAPSED_DAYS.fullmatch(match[1] or ""):
+        return 0, int(days[1] or days[2] or 1) * 24 + int(match[2])
     return dates[match[1] or ""], int(match[2])
 
 

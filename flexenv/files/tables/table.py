@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .cells import Kind, NumberedRow, Row, is_total, kind_of
+from .frames import Frame
 from .layout import Layout, filled_length, find_layout
 from .options import Options, note
+from .sections import sections
 from .sources import Source, check_rows, open_sources, sample_rows
-from .text import BY_SPACES
+from .text import BY_SPACES, SAMPLE_ROWS
 
 _CHUNK_CELLS = 20_000
 
@@ -41,6 +43,7 @@ class Table:
     layout: Layout
     options: Options
     has_footer: bool = True  # whether totals and remarks may follow the data
+    filters: tuple[tuple[int, Callable[[str], bool]], ...] = ()  # columns, and their wanted cells
     skipped: dict[int, str] = field(default_factory=dict)
 
     def where(self, line: int) -> str:
@@ -69,21 +72,25 @@ class Table:
             while end and self._may_end(batch[end - 1][1]):
                 end -= 1
             held = [row for row in batch[end:] if filled_length(row[1])]
-            if kept := self._checked(batch[:end]):
+            kept = self._checked(batch[:end])
+            for index, accepts in self.filters:
+                kept = [numbered for numbered in kept if accepts(numbered[1][index])]
+            if kept:
                 lines = np.fromiter(map(itemgetter(0), kept), np.int32, len(kept))
                 yield Chunk(lines, list(map(itemgetter(1), kept)))
         if held and not quiet:
-            text = next(cell for cell in held[0][1] if cell.strip())
+            text = " ".join(filter(str.strip, held[0][1]))
             note(f"{self.where(held[0][0])}: left out the footer that begins {text[:40]!r}")
 
     def _may_end(self, row: Row) -> bool:
         filled = [cell for cell in row if cell.strip()]
         if not filled or not self.has_footer:
             return not filled
-        remark = len(filled) == 1 < len(self.layout.names) and kind_of(filled[0]) is Kind.TEXT
+        first, timeless = self.layout.sample[0], Kind.TIME not in map(kind_of, filled)
+        room = len(self.layout.names) if timeless and Kind.TIME in map(kind_of, first) else 2
+        remark = len(filled) < min(room, len(self.layout.names)) and kind_of(filled[0]) is Kind.TEXT
         remark = remark and not filled[0].strip()[0].isdigit()
-        totals = any(map(is_total, filled)) and not any(map(is_total, self.layout.sample[0]))
-        return remark or (totals and Kind.TIME not in map(kind_of, filled))
+        return remark or (timeless and any(map(is_total, filled)) and not any(map(is_total, first)))
 
     def _checked(self, rows: list[NumberedRow]) -> list[NumberedRow]:
         width, header = len(self.layout.names), self.layout.header
@@ -140,11 +147,23 @@ def collector_paused() -> Iterator[None]:
 def open_tables(
     path: Path, options: Options, is_header: Callable[[Row], bool] | None = None
 ) -> list[Table]:
-    """The table of a text file, or of each worksheet that has one. There may be none."""
+    """The tables of a file, in order. There may be none; with `is_header`, a sheet has one."""
     tables = []
     for label, source in open_sources(path, options).items():
         check_rows(label, source.length)
-        by_spaces = source.separator == "space"
-        if layout := find_layout(sample_rows(source), options.header_line, is_header, by_spaces):
-            tables.append(Table(label, source, layout, options))
+        if isinstance(source, Frame):
+            if source.length and source.names and (not is_header or is_header(source.names)):
+                tables.append(frame_table(label, source, options))
+            continue
+        by_spaces, header_line = source.separator == "space", options.header_line
+        for part in [source] if is_header else sections(source, header_line):
+            if layout := find_layout(sample_rows(part), header_line, is_header, by_spaces):
+                tables.append(Table(label, part, layout, options))
     return tables
+
+
+def frame_table(label: str, frame: Frame, options: Options) -> Table:
+    """The table of a frame, which has nothing around its data."""
+    sample = [row for _, row in islice(frame.rows(), 1, SAMPLE_ROWS + 1)]
+    layout = Layout(frame.names, [], 1, sample, len(frame.names))
+    return Table(label, frame, layout, options, has_footer=False)

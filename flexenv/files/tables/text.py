@@ -33,12 +33,18 @@ def _decode_as_windows(error: Any) -> tuple[str, int]:
 codecs.register_error(_AS_WINDOWS, _decode_as_windows)
 
 
+class NotText(ValueError):
+    """A file of some other kind."""
+
+
 class TextFile:
     """A delimited text file that can be read any number of times.
 
     Rows are split by the standard `csv` module: pandas pads a short row without a word and does
     not say which line a row came from, and both are needed to report shifted columns.
     """
+
+    name, hidden = "", False
 
     def __init__(self, file: File, options: Options) -> None:
         self._file, self._options = file, options
@@ -96,8 +102,10 @@ class TextFile:
     def _fall_back(self, line: int) -> None:
         problem = f"{self._file.name}, line {line}: the text is not {self._encoding.upper()}"
         advice = f"name its encoding, as in {self._options.advice('encoding', 'cp1251')}"
-        if self._options.encoding or self._encoding != "utf-8":
-            raise ValueError(f"{problem}; {advice}")
+        if self._options.encoding:
+            raise ValueError(f"{problem}; name another encoding, or leave that option out")
+        if self._encoding != "utf-8":
+            raise ValueError(f"{problem}, though it begins so; save it again")
         note(f"{problem}, so it is read as Windows-1252; if names look wrong, {advice}")
         self._errors = _AS_WINDOWS
 
@@ -149,7 +157,7 @@ def _marked_encoding(file: File) -> str:
         if zeros.count(0) > 0.8 * len(zeros) and start.count(0) < 0.6 * len(start):
             return encoding
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start):
-        raise ValueError(f"{file.name} is not text or a workbook; unpack it, or save it as CSV")
+        raise NotText(f"{file.name} is not text or a workbook; unpack it, or save it as CSV")
     return "utf-8"
 
 
@@ -178,6 +186,8 @@ def _score(lines: list[str], separator: str) -> float:
     except csv.Error:
         return 0
     values = [[cell for cell in row if kind_of(cell) in kinds] for row in rows]
+    if separator != "none" and all(len(row) < 2 for row in rows if _digits([row])):
+        return 0  # it separates nothing, though 10:00:00,510 would pass for a time
     if separator not in BY_SPACES:
         return _digits(values)
     # Spaces also split titles and padded cells, so sentences do not count and a near tie is lost.

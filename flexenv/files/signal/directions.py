@@ -1,0 +1,100 @@
+"""Values that are magnitudes, with their sign in a column of words."""
+
+import re
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._checks import Floats
+from ..tables.cells import Kind, is_missing, plain
+from ..tables.names import listed
+from ..tables.options import note
+from ..tables.table import Chunk, Table
+
+_NEGATIVE = frozenset(["deficit", "short", "shortage", "negative"])
+_KNOWN = _NEGATIVE | {"surplus", "long", "excess", "positive", "balanced", "balance"}
+_SIGNS = {"+", "-"}
+_HEADING = re.compile(r"direction|situation|\bsign\b")
+_MOST_WORDS = 4  # in a column of directions
+
+Codes = NDArray[np.int32]
+
+
+class Directions:
+    """Collects the columns of a table that may hold directions, and then applies one."""
+
+    def __init__(self, table: Table, taken: list[int], single: bool) -> None:
+        """`single` says that the table holds one series, so that words do not tell series apart."""
+        self._table, self._given = table, plain(table.options.negative or "")
+        wanted = self._given != "none" and table.options.subject == "signal"
+        free = [index for index in range(len(table.layout.names)) if index not in taken]
+        self._codes: dict[int, dict[str, int]] = {
+            index: {} for index in free if wanted and self._may_hold(index, single)
+        }
+
+    def read(self, chunk: Chunk) -> Codes:
+        """(rows, columns): the code of each cell's word."""
+        found = np.zeros((len(chunk.rows), len(self._codes)), np.int32)
+        for place, (index, codes) in enumerate(self._codes.items()):
+            rows, cells = pd.factorize(np.array(chunk.column(index), dtype=object))
+            known = [codes.setdefault(cell.strip(), len(codes)) for cell in cells]
+            found[:, place] = np.array(known)[rows]
+        return found
+
+    def apply(self, values: Floats, found: Codes, lines: Codes) -> tuple[str, str] | None:
+        """Sign the values in place. Returns the column's name and its negative word, if any."""
+        table, given = self._table, self._given
+        if (values < 0).any():
+            return None
+        for (index, codes), column in zip(self._codes.items(), found.T, strict=True):
+            name, words = table.layout.names[index], _words(list(codes))
+            marks = {given} if given else _NEGATIVE | {"-"}
+            negative = [word for word in words if plain(word) in marks]
+            if negative and (given or {*map(plain, words)} <= _KNOWN | _SIGNS):
+                blank = ~np.isin(column, [codes[word] for word in words])
+                for row in np.flatnonzero(blank & (values > 0)):
+                    table.reject(int(lines[row]), f"the value has no direction in {name!r}")
+                    values[row] = np.nan
+                values[np.isin(column, [codes[word] for word in negative]) & (values > 0)] *= -1
+                if not given:
+                    note(
+                        f"{table.label}: took the sign from column {name!r}, where {negative[0]!r} "
+                        "is negative; for the numbers as written, give "
+                        + table.options.advice("negative", "none")
+                    )
+                return name, negative[0]
+            named = negative or _HEADING.search(plain(name))
+            doubtful = not given and 1 < len(words) <= _MOST_WORDS
+            if doubtful and {*map(plain, words)} - _KNOWN and (named or _turns(values, column)):
+                note(
+                    f"{table.label}: no value is negative, and column {name!r} may hold their "
+                    f"direction, but its words ({listed(words)}) are not understood; name the "
+                    f"negative one, or none: {table.options.advice('negative', *words, 'none')}"
+                )
+        return None
+
+    def _may_hold(self, index: int, single: bool) -> bool:
+        """Whether the heading or the words speak of a direction, or a few words keep changing."""
+        layout = self._table.layout
+        words = _words([plain(cell) for cell in layout.column(index)])
+        if len(set(words)) > _MOST_WORDS:
+            return False
+        if self._given or (_KNOWN | _SIGNS).intersection(words):
+            return True
+        changing = layout.kind(index) is Kind.TEXT and len(list(groupby(words))) > len(set(words))
+        return single and bool(changing or _HEADING.search(plain(layout.names[index])))
+
+
+def _words(cells: list[str]) -> list[str]:
+    """The filled cells. A dash is a word only beside a plus."""
+    signs = _SIGNS if "+" in cells else ()
+    return [cell for cell in cells if cell in signs or not is_missing(cell)]
+
+
+def _turns(values: Floats, column: Codes) -> bool:
+    """Whether the values come near zero and the words keep changing, as about a change of sign."""
+    present = values[~np.isnan(values)]
+    near_zero = len(present) and present.min() < present.mean() / 2
+    return bool(near_zero and np.count_nonzero(np.diff(column)) > 2)
