@@ -4,6 +4,8 @@ import inspect
 from numbers import Number
 from typing import Any
 
+from .trained import detached
+
 ARGUMENTS = ("state", "episode_start", "deterministic")
 """Those of `predict`, after the observation."""
 
@@ -17,6 +19,7 @@ class Caller:
     """
 
     def __init__(self, agent: Any) -> None:
+        agent = owner(agent)
         function: Any = getattr(agent, "predict", agent)
         if isinstance(agent, type) or not callable(function):
             raise ValueError(
@@ -28,6 +31,9 @@ class Caller:
         method = function is not agent
         self.complete = method and self._by_name == ARGUMENTS
         self.brief = not method or self._by_place + len(self._by_name) < len(ARGUMENTS)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"agent": detached(self.agent)}
 
     def predict(
         self,
@@ -47,6 +53,11 @@ class Caller:
         if pair and not all(isinstance(part, Number) for part in answer):
             return answer[0], answer[1]
         return answer, None
+
+
+def owner(agent: Any) -> Any:
+    """`agent`, or the model whose `predict` it is."""
+    return agent.__self__ if inspect.ismethod(agent) and agent.__name__ == "predict" else agent
 
 
 def _plan(function: Any) -> tuple[int, tuple[str, ...], str | None]:

@@ -9,6 +9,8 @@ from .._checks import Floats, one_of
 from ..controls.ways import REWARDS, Shared, difference_rewards
 from .shells import Array, ControlledBatch, Info, bare_problem, built
 
+_ONE_A_LOAD = ("power", "requested", "baseline", "level", "final_obs")
+
 
 def shared_control(
     env: Any, base: Any = None, *, reward: str = "difference"
@@ -24,6 +26,7 @@ def shared_control(
             would draw, in widths of the safe interval.
         reward: "team" gives each load the environment's reward. "difference" gives it that reward
             minus the one with this load at rest, times N; the other loads' noise mostly cancels.
+            It refuses a reward wrapper beneath it.
     """
     control = Shared(bare_problem(env), None if base is None else built(base, env))
     one_of("reward", reward, REWARDS)
@@ -43,6 +46,11 @@ class SharedBatch(ControlledBatch):
     def num_envs(self) -> int:  # type: ignore[override]
         return self.env.num_envs * self._loads
 
+    @property
+    def np_random_seed(self) -> Any:
+        seeds: Any = self.env.np_random_seed
+        return tuple(seed for seed in seeds for _ in range(self._loads))
+
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         if np.ndim(seed) == 1 and len(seed) == self.num_envs:
             seed = list(seed[:: self._loads])
@@ -52,32 +60,45 @@ class SharedBatch(ControlledBatch):
         return observations, self._by_load(info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        restarting = self._ended & (self.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP)
         observations, team, terminated, truncated, info = super().step(actions)
         return (
             observations,
-            self._rewards(team, info).ravel(),
+            self._rewards(team, info, restarting).ravel(),
             terminated.repeat(self._loads),
             truncated.repeat(self._loads),
             self._by_load(info),
         )
 
-    def _rewards(self, team: Floats, info: Info) -> Floats:
+    def render(self) -> Any:
+        """One picture a row: that of its fleet."""
+        frames = self.env.render()
+        return frames and tuple(frame for frame in frames for _ in range(self._loads))
+
+    def _rewards(self, team: Floats, info: Info, restarting: Array) -> Floats:
         if self._reward == "team":
             return team.repeat(self._loads)
-        rewards = np.zeros((len(team), self._loads))
+        fleet = self.control.problem.fleet
+        rewards, own = np.zeros((len(team), self._loads)), np.zeros(len(team))
         for part in (info, info.get("final_info", {})):
             if "power" in part:
-                fleet, stepped = self.control.problem.fleet, part["_power"]
+                stepped = part["_power"] & ~restarting
                 rewards[stepped] = difference_rewards(fleet, part["power"], part["error"])[stepped]
+                own[stepped] = -part["cost"][stepped] / fleet.capacity
+        if (abs(team - own) > 1e-6 * abs(own))[~restarting].any():
+            raise ValueError(
+                "a wrapper beneath shared_control changes the reward, which difference rewards "
+                "would ignore; apply it after shared_control, or give reward='team'"
+            )
         return rewards
 
     def _by_load(self, info: Info) -> Info:
-        """Give each row its own power and request, and a copy of what concerns its fleet."""
+        """Give each row its own power, request and level, and a copy of what concerns its fleet."""
         rows: Info = {}
         for key, value in info.items():
             if isinstance(value, dict):
                 rows[key] = self._by_load(value)
-            elif key in ("power", "requested", "final_obs"):
+            elif key in _ONE_A_LOAD:
                 rows[key] = value.ravel()
             else:
                 rows[key] = value.repeat(self._loads, axis=0)
@@ -96,5 +117,5 @@ class SharedBatch(ControlledBatch):
 
 class _BatchOfOne(SyncVectorEnv):
     def __init__(self, env: Any) -> None:
-        super().__init__([lambda: env], autoreset_mode=AutoresetMode.SAME_STEP)
+        super().__init__([iter([env]).__next__], autoreset_mode=AutoresetMode.SAME_STEP)
         self.problem, self.task = env.unwrapped.problem, env.unwrapped.task

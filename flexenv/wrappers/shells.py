@@ -1,9 +1,11 @@
-"""Gymnasium wrappers round a `Control`, and the way back to the bare environment."""
+"""Gymnasium wrappers round a `Control`."""
 
+from importlib import import_module
 from typing import Any, SupportsFloat, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
@@ -12,6 +14,8 @@ from numpy.typing import NDArray
 from .._checks import finite, numbers
 from ..controls.ways import Control, Price, Residual, View
 from ..simulation.problem import Problem, describe
+from ..simulation.stamps import stamped
+from .specs import Description, described, recovered
 
 Array = NDArray[Any]
 Info = dict[str, Any]
@@ -33,18 +37,6 @@ def residual_control(env: AnyEnv, base: Any) -> AnyEnv:
     Each load's correction is in widths of its safe interval, so an action of zeros is `base`.
     """
     return _wrapped(env, Residual(bare_problem(env), built(base, env)))
-
-
-def bare_policy(model: Any, env: Any) -> "_Translated":
-    """Turn a model trained on the wrapped `env` into a policy for the bare environment."""
-    while not isinstance(env, Controlled | ControlledBatch):
-        if not hasattr(env, "env"):
-            raise ValueError(
-                "env must be the result of price_control, residual_control or shared_control; "
-                "a model trained on the bare environment is a policy as it is"
-            )
-        env = env.env
-    return _Translated(model, env.control)
 
 
 def bare_problem(env: Any) -> Problem:
@@ -94,13 +86,22 @@ class _Stepper:
 
 
 class Controlled(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """A single environment behind a control of one row."""
+    """A single environment behind a control of one row, or behind its description in a spec."""
 
-    def __init__(self, env: gym.Env[Any, Any], control: Control) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, control=control, _disable_deepcopy=True)
+    _described = False
+
+    def __init__(self, env: gym.Env[Any, Any], control: Control | Description) -> None:
         super().__init__(env)
+        control = control if isinstance(control, Control) else recovered(control, env)
         self.control, self._stepper = control, _Stepper(control, 1)
-        self.observation_space, self.action_space = control.spaces()
+        self.observation_space, self.action_space = stamped(control.spaces(), control.problem.stamp)
+
+    @property
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]
+        if not self._described:  # only now, as it may take as long as building the base
+            control, self._described = described(self.control, self.env), True
+            gym.utils.RecordConstructorArgs.__init__(self, control=control, _disable_deepcopy=True)
+        return super().spec
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -120,7 +121,9 @@ class ControlledBatch(VectorWrapper):
     def __init__(self, env: VectorEnv[Any, Any, Any], control: Control) -> None:
         super().__init__(env)
         self.control, self._stepper = control, _Stepper(control, env.num_envs)
-        self.single_observation_space, self.single_action_space = control.spaces()
+        self.single_observation_space, self.single_action_space = stamped(
+            control.spaces(), control.problem.stamp
+        )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._ended = np.zeros(env.num_envs, np.bool_)
@@ -159,28 +162,13 @@ class ControlledBatch(VectorWrapper):
         return views
 
 
-class _Translated:
-    def __init__(self, model: Any, control: Control) -> None:
-        self._model, self._control = model, control
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Any, Any]:
-        control, rows = self._control, np.atleast_2d(observation)
-        starting = np.broadcast_to(np.asarray(episode_start, np.bool_), len(rows))
-        memory, inner = state or (control.memory(len(rows)), None)
-        view = control.view(control.problem.decode(rows), control.restarted(memory, starting))
-        action, inner = self._model.predict(
-            view.observation, inner, starting.repeat(control.rows), deterministic
-        )
-        bare = control.problem.to_action(control.request(view, np.clip(action, -1, 1)))
-        return bare.reshape(*np.shape(observation)[:-1], -1), (view.memory, inner)
-
-
 def _wrapped(env: AnyEnv, control: Control) -> AnyEnv:
     shell: Any = ControlledBatch if isinstance(env, VectorEnv) else Controlled
     return cast(AnyEnv, shell(env, control))
+
+
+def __getattr__(name: str) -> Any:
+    """Programs and pickles of release 0.1.0 look for these here."""
+    if name not in ("bare_policy", "_Translated"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".bare", __package__), name.lstrip("_"))

@@ -1,8 +1,12 @@
 """The ways to act, against the bare environment and plain arithmetic."""
 
+import pickle
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import SyncVectorEnv
@@ -122,6 +126,90 @@ def test_the_difference_reward_is_what_resting_would_cost(mode):
             assert rewards[load] == pytest.approx(saved, abs=1e-8)
 
 
+@pytest.mark.parametrize("mode", MODES[:2])
+def test_each_device_has_its_own_info_and_difference_reward(mode):
+    def homes():
+        return gym.make_vec("flexenv/Homes-v0", 2, loads=8, episode_steps=2, autoreset_mode=mode)
+
+    envs, bare, fleet = shared_control(homes()), homes(), homes().problem.fleet
+    assert envs.reset(seed=0)[1]["level"].shape == (16,)
+    bare.reset(seed=0)
+    for _ in range(2):
+        _, rewards, *_, info = envs.step(np.full((16, 1), 0.5))
+        info = info.get("final_info", info)
+        wanted = bare.step(bare.problem.to_action(info["requested"].reshape(2, 8)))[4]
+        wanted = wanted.get("final_info", wanted)
+        for key in ("baseline", "level", "power"):
+            np.testing.assert_allclose(info[key], wanted[key].ravel(), atol=1e-4)
+        without = info["power"][:8] * (1 - np.eye(8))
+        costs = (without**2 @ fleet.weight + (without.sum(axis=1) - info["reference"][0]) ** 2) / 2
+        saved = (costs - info["cost"][0]) * 8 / fleet.capacity
+        np.testing.assert_allclose(rewards[:8], saved, atol=1e-9)
+
+
+def test_the_step_that_restarts_a_fleet_earns_nothing():
+    envs = shared_control(
+        gym.make_vec(
+            "flexenv/WindFirming-v0", fleet=Fleet(power_min=1, power_max=2), reference=[1.5]
+        )
+    )
+    envs.reset(seed=0)
+    assert envs.step([[1]])[1] != 0
+    assert envs.step([[1]])[1] == 0
+
+
+def test_a_reward_wrapper_beneath_shared_control_is_kept_or_refused():
+    def first_rewards(env, **options):
+        envs = shared_control(env, **options)
+        envs.reset(seed=0)
+        return envs.step(np.ones((LOADS, 1)))[1]
+
+    scaled = gym.wrappers.TransformReward(make(), lambda reward: 100 * reward)
+    plain = first_rewards(make(), reward="team")
+    np.testing.assert_allclose(first_rewards(scaled, reward="team"), 100 * plain)
+    for env in (scaled, gym.wrappers.vector.NormalizeReward(make_vec(1))):
+        with pytest.raises(ValueError, match="apply it after shared_control"):
+            first_rewards(env)
+
+
+def test_shared_control_pickles_in_mid_episode_and_draws_a_frame_a_row():
+    envs = shared_control(make(render_mode="rgb_array"), DualAscent)
+    envs.reset(seed=0), envs.step(np.ones((LOADS, 1)))
+    seen = [each.step(np.zeros((LOADS, 1)))[0] for each in (pickle.loads(pickle.dumps(envs)), envs)]
+    np.testing.assert_array_equal(*seen)
+    assert len(envs.render()) == LOADS
+    assert envs.np_random_seed == (0,) * LOADS
+
+
+@pytest.mark.parametrize(
+    ("wrap", "named"),
+    [
+        (price_control, True),
+        (with_memory, True),
+        (lambda env: residual_control(env, Greedy(env)), True),
+        (lambda env: residual_control(env, lambda bare: DualAscent(bare, step_size=0.01)), False),
+    ],
+)
+def test_the_spec_is_json_and_makes_the_same_environment(wrap, named):
+    env = wrap(gym.make(TASK, loads=LOADS))
+    text = env.spec.to_json()
+    assert ("pickle" not in text) == named
+    seen = []
+    for each in (env, gym.make(EnvSpec.from_json(text))):
+        each.reset(seed=0)
+        seen.append([each.step(np.full(each.action_space.shape, 0.1))[0] for _ in range(3)])
+    np.testing.assert_array_equal(*seen)
+
+
+def test_a_spec_wrapper_and_policy_that_release_0_1_pickled_still_work():
+    stored = Path(__file__).parents[1] / "stored" / "controls-v1.pickle"
+    spec, env, policy, wanted = pickle.loads(stored.read_bytes())
+    for each in (gym.make(spec), gym.make(env.spec), env):
+        each.reset(seed=0)
+        np.testing.assert_allclose(each.step([0.5, 0.5])[0], wanted["observation"], atol=1e-6)
+    assert flexenv.rollout(env.unwrapped, policy).cost == pytest.approx(wanted["cost"])
+
+
 def test_a_shared_episodes_last_observation_is_kept_for_every_load():
     same, later = (shared_control(make_vec(2, mode), DualAscent) for mode in MODES[1::-1])
     for envs in (same, later):
@@ -176,7 +264,7 @@ def test_a_bad_action_changes_nothing(action):
         (lambda: residual_control(make(), None), "base must be"),
         (lambda: residual_control(make(), Greedy(make(fleet=Fleet.paper(6)))), "another fleet"),
         (lambda: shared_control(make(), reward="own"), "unknown reward"),
-        (lambda: bare_policy(Constant(0), make()), "must be the result of"),
+        (lambda: bare_policy(Constant(0)), "the environment that the model was trained on"),
         (
             lambda: shared_control(make()).reset(options={"reset_mask": np.arange(LOADS) < 2}),
             "all loads of a fleet",
