@@ -5,11 +5,13 @@ import numpy as np
 from hypothesis import strategies as st
 
 from flexenv import Fleet
+from flexenv.devices import AirConditioners, Batteries, Chargers, HeatPumps, WaterHeaters
 
 IDS = [
     f"flexenv/{name}-v0"
     for name in ("Windup", "Balancing", "WindFirming", "WindFirmingCausal", "WindFirmingOptOut")
 ]
+DEVICE_IDS = [f"flexenv/{name}-v0" for name in ("Batteries", "Thermal", "Charging", "Homes")]
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -39,6 +41,42 @@ def random_fleet(rng, loads=8, window_minutes=25):
         weight=rng.uniform(0.1, 4, loads),
         window_minutes=window_minutes,
     )
+
+
+def random_devices(rng, window_minutes=60):
+    """Two of each kind in any order; some are tiny, lossless, empty, too weak or have no leeway."""
+
+    def between(low, high):
+        return rng.uniform(low, high, 2)
+
+    def sometimes(special, usual):
+        return np.where(rng.random(2) < 0.2, special, usual)
+
+    def common():
+        return {"power": sometimes(0.3, between(2, 11)), "weight": between(0.1, 4)}
+
+    def room():
+        sizes = {
+            "resistance": between(0.5, 4),
+            "capacitance": between(0.2, 4),
+            "cop": between(1, 4),
+        }
+        return sizes | {"set_point": between(18, 26), "comfort": sometimes(0, between(0.2, 2))}
+
+    fleet = Fleet.of(
+        Batteries(
+            **common(),
+            capacity=sometimes(0.05, between(1, 30)),
+            round_trip=sometimes(1, between(0.5, 1)),
+            start=between(-0.2, 1.2).clip(0, 1),
+        ),
+        AirConditioners(**common(), **room()),
+        HeatPumps(**common(), **room()),
+        WaterHeaters(**common(), litres=sometimes(0, between(100, 500)), comfort=between(1, 5)),
+        Chargers(**common(), at_work=[False, True]),
+        random_fleet(rng, 2, window_minutes),
+    )
+    return fleet.take(rng.permutation(len(fleet)))
 
 
 def rest_of(fleet, i):

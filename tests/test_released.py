@@ -1,5 +1,7 @@
 """What a release promises: frozen scores, and stored files that still open."""
 
+import json
+import lzma
 from pathlib import Path
 
 import gymnasium as gym
@@ -8,6 +10,7 @@ import pytest
 
 import flexenv
 from flexenv.baselines import ProjectedGradient
+from flexenv.baselines.paper import figures, tables
 from flexenv.report.page import write_report
 
 STORED = Path(__file__).parent / "stored"
@@ -21,6 +24,10 @@ STORED = Path(__file__).parent / "stored"
         ("WindFirming-v0", [201671.91, 685.86, 1154146.79]),
         ("WindFirmingCausal-v0", [441996.28, 1984.41, 1791893.19]),
         ("WindFirmingOptOut-v0", [473773.7, 2259.35, 1992744.85]),
+        ("Batteries-v0", [166325.53, 1258.53, 351507.12]),
+        ("Thermal-v0", [11915.43, 63.9, 20564.55]),
+        ("Charging-v0", [48805.01, 561.26, 80190.92]),
+        ("Homes-v0", [235300.57, 1149.4, 546145.32]),
     ],
 )
 def test_an_ids_scores_never_move(task, costs):
@@ -35,6 +42,14 @@ def test_results_of_format_1(tmp_path):
     assert (greedy["cost"], greedy["against_paper"]["value"]) == pytest.approx((5.12898, -0.314486))
     assert (broken["policy"], broken["status"]) == ("broken", "failed")
     assert len(write_report(results, tmp_path)) == 3
+
+
+def test_the_papers_results_of_format_1(tmp_path):
+    """The stored file is a run on one day, with its numbers cut to two digits."""
+    results = json.loads(lzma.decompress((STORED / "paper-v1.json.xz").read_bytes()))
+    assert results["format_version"] == 1 and len(tables.tables(results)) == 6
+    figures.save("tracking", results, [tmp_path / "tracking.png"], dpi=50)
+    assert (tmp_path / "tracking.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_fleet_of_format_1():

@@ -116,9 +116,12 @@ def _devices(figure: Figure, results: Results) -> None:
     for axes, (name, each) in zip(panels, strays.items(), strict=True):
         title, unit = DEVICES[name]
         axes.plot(each["excess"], each["share_beyond"], color=ORANGE)
-        axes.set(title=textwrap.fill(title, 20), xlabel=f"By at least this much, {unit}")
-        axes.set(xlim=(0, each["worst_excess"] or 1), ylim=(0, 1))
-    panels[0].set_ylabel("Share of device-days, or of cars")
+        axes.set(title=textwrap.fill(title, 20), xlabel=f"Excess, {unit}")
+        axes.set_xlim(0, each["worst_excess"] or 1)
+        axes.locator_params("x", nbins=3)
+        if not each["share"]:
+            axes.text(0.5, 0.5, "None", ha="center", transform=axes.transAxes)
+    panels[0].set(ylabel="Device-days, or cars, beyond that excess", ylim=(0, None))
     panels[0].yaxis.set_major_formatter(_percent)
 
 

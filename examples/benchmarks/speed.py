@@ -111,7 +111,7 @@ def devices(options):
     )
     for each, single, batch in zip(ids, singles, batches, strict=True):
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            (small, _), (half, less), (large, peak) = pool.map(
+            (small, _), (_, less), (large, peak) = pool.map(
                 partial(whole_day, each), [10**5, 5 * 10**5, 10**6]
             )
         print(

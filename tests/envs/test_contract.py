@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import IDS
+from support import DEVICE_IDS, IDS
 
 from flexenv import Fleet
 
@@ -140,7 +140,7 @@ CONTRACT = [
 
 @pytest.mark.parametrize("clause", CONTRACT)
 @pytest.mark.parametrize("qos", ["enforce", "measure"])
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", IDS + DEVICE_IDS)
 def test_contract(env_id, qos, clause):
     clause(gym.make(env_id, qos=qos, split="validation"))
 
@@ -189,7 +189,7 @@ def test_the_contract_rejects_a_broken_environment(fault, clause):
         clause(Broken(env, fault))
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", IDS + DEVICE_IDS)
 def test_both_checkers_pass_without_a_warning(env_id):
     checker = pytest.importorskip("stable_baselines3.common.env_checker")
     with warnings.catch_warnings():

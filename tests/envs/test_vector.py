@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from support import IDS
+from support import DEVICE_IDS, IDS
 
 import flexenv
 from flexenv import Fleet
@@ -27,10 +27,11 @@ def assert_same(ours, theirs):
 
 @pytest.mark.parametrize("qos", ["enforce", "measure"])
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", IDS + DEVICE_IDS)
 def test_matches_sync_vector_env_across_staggered_episode_ends(env_id, mode, qos):
-    native = gym.make_vec(env_id, 3, autoreset_mode=mode, qos=qos, **SMALL)
-    sync = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, qos=qos, **SMALL)
+    options = {"qos": qos, "loads": 7, "episode_steps": 6}
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, **options)
+    sync = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **options)
     assert isinstance(native, FlexVectorEnv)
     assert native.metadata["autoreset_mode"] is mode
     assert (native.observation_space, native.action_space) == (

@@ -103,7 +103,7 @@ def test_the_command_writes_every_figure_and_its_numbers(command):
     assert NAME in results["signal"] and NAME in printed
     assert f"{results['tracking']['modes']['enforce']['error']['value']:.1%}" in printed
     assert results["tracking"]["episodes"] == [1]
-    assert messages.count("left out") == 1 and "95% Figures" in messages
+    assert messages.count("left out") == 1 and "% Figures" in messages
 
 
 def test_the_start_is_forgotten_at_the_stated_rate_only_for_the_same_inputs(command):

@@ -10,9 +10,17 @@ from support import random_fleet, seeds, solve_qp
 
 import flexenv
 from flexenv import Fleet, rollout
-from flexenv.baselines import MPC, DualAscent, Greedy, ProjectedGradient, Proportional, SharingADMM
+from flexenv.baselines import (
+    MPC,
+    DualAscent,
+    Greedy,
+    PriorityStack,
+    ProjectedGradient,
+    Proportional,
+    SharingADMM,
+)
 
-POLICIES = [DualAscent, Greedy, MPC, ProjectedGradient, Proportional, SharingADMM]
+POLICIES = [DualAscent, Greedy, MPC, PriorityStack, ProjectedGradient, Proportional, SharingADMM]
 ID, SMALL = "flexenv/WindFirming-v0", {"fleet": Fleet.mixed(9), "episode_steps": 12}
 
 
