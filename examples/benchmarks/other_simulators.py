@@ -25,7 +25,8 @@ Car = tuple[int, int, int, float]  # charger, first step, the step after its las
 
 DEVICES, DAYS, STEP_MINUTES = 20, 5, (1, 5, 15, 60)
 VOLTS = 1000.0  # so that an ampere is a kilowatt
-ROUNDING = 1e-3  # kW or kWh; CityLearn keeps its state in 32 bits
+ROUNDING = 1e-3  # kWh; CityLearn keeps its state in 32 bits
+SLACK = 1e-3  # kW
 BISECTION = 0.02  # kW; acnportal finds a rate to within 0.01
 
 
@@ -83,7 +84,7 @@ def batteries(minutes: int, random: np.random.Generator) -> Iterator[tuple[float
             theirs.charge(asked * hours)
             drawn, charge = theirs.energy_balance[step] / hours, theirs.soc[step]
             stored = (charge - ours.readings.state_of_charge.value[step, i]) * capacity[i]
-            yield drawn - ours.power[step, i], stored, abs(drawn - asked) > ROUNDING
+            yield drawn - ours.power[step, i], stored, abs(drawn - asked) > SLACK
             theirs.next_time_step()
 
 
@@ -102,7 +103,7 @@ def chargers(minutes: int, random: np.random.Generator) -> Iterator[tuple[float,
             if step == until - 1:
                 stored = abs(stored) + abs(theirs.remaining_demand)
             difference = drawn - ours.baseline[step, i] - ours.power[step, i]
-            yield difference, stored, abs(drawn - asked) > ROUNDING
+            yield difference, stored, abs(drawn - asked) > SLACK
 
 
 def least_power(owed: float, power: float, steps_left: int, hours: float) -> float:
@@ -121,13 +122,14 @@ class Shadow(algorithms.SortedSchedulingAlgo):
     def schedule(self, active_sessions: list[Any]) -> dict[str, list[float]]:
         step = self.interface.current_time
         ours, wanted = self.ours[min(step, len(self.ours) - 1)], 0.0
-        self.network.magnitudes[0] = ours.sum() + ROUNDING
+        self.network.magnitudes[0] = ours.sum() + SLACK
         for car in active_sessions:
             power, owed = self.interface.max_pilot_signal(car.station_id), car.remaining_demand
             wanted += min(power, owed / self.hours)
-            car.min_rates[0] = self.floors * least_power(
-                owed, power, car.departure - step, self.hours
-            )
+            if self.floors:
+                car.min_rates = np.array(
+                    [least_power(owed, power, car.departure - step, self.hours)]
+                )
         if len(active_sessions) > 1 and BISECTION < ours.sum() < wanted - BISECTION:
             theirs = super().schedule(active_sessions)
             self.differences.append(max(abs(theirs[str(i)][0] - kw) for i, kw in enumerate(ours)))
@@ -167,7 +169,7 @@ def main() -> int:
             rows = np.abs([row for day in days for row in day])
             (kw, kwh, _), limited = rows.max(axis=0), rows[:, 2].mean()
             print(f"| {name} | {minutes} | {len(rows):,} | {limited:.0%} | {kw:.0e} | {kwh:.0e} |")
-            agreed &= max(kw, kwh) < ROUNDING
+            agreed &= max(kw * minutes / 60, kwh) < ROUNDING
     print("\n| Least laxity first | Steps with a choice | The same choice | Largest gap (kW) |")
     print("|---|--:|--:|--:|")
     for name, floors in (("As shipped", False), ("With each car's floor", True)):

@@ -98,7 +98,7 @@ def _subject(path: Path, own: OwnData, alone: bool) -> str:
     named = {subject for subject, _, _ in settings if subject and not getattr(own, subject)}
     if alone and len(named) == 1:
         return named.pop()
-    if alone and (own.column or own.minus or own.flip) and not own.signal:
+    if alone and (own.column or own.minus or own.flip or own.where) and not own.signal:
         return "signal"
     seen = {key: value for subject, key, value in settings if key in _SEEN and not subject}
     return subject_of(path, Options.of("signal", seen))

@@ -40,6 +40,14 @@ Flip = Annotated[
         "--flip", None, "Change the signal's sign, so that positive asks the loads to draw more."
     ),
 ]
+Where = Annotated[
+    list[str] | None,
+    _data_option(
+        "--where",
+        "NAME=VALUE",
+        "Keep only the signal's rows with this value in this column. Repeatable.",
+    ),
+]
 ReadOptions = Annotated[
     list[str] | None,
     _data_option(
@@ -85,6 +93,7 @@ class OwnSignal:
     column: Column = None
     minus: Minus = None
     flip: Flip = False
+    where: Where = None
     read: ReadOptions = None
 
     def load(self) -> dict[str, Any]:
@@ -92,7 +101,8 @@ class OwnSignal:
         for subject, given in read_settings(self.read).items():
             if given and not hasattr(self, subject):
                 raise ValueError(f"this command reads no {subject}; leave --read {subject}.… out")
-        return {"signal": load_signal(self.signal, self.column, self.minus, self.flip, self.read)}
+        read = [*(f"where={pair}" for pair in self.where or ()), *(self.read or ())]
+        return {"signal": load_signal(self.signal, self.column, self.minus, self.flip, read)}
 
 
 @dataclass(frozen=True)
@@ -151,10 +161,10 @@ def load_signal(
     """The signal that the options describe, or None without `--signal`."""
     options = read_settings(read_options)["signal"]
     if not files:
-        if column or minus or flip:
+        if column or minus or flip or "where" in options:
             raise ValueError(
-                "--column, --minus and --flip describe a signal's file; give it with --signal. "
-                "For the weather's, write --read weather.column=NAME"
+                "--column, --minus, --flip and --where describe a signal's file; give it with "
+                "--signal. For the weather's, write as in --read weather.column=NAME"
             )
         for key in options:
             raise ValueError(
@@ -178,7 +188,8 @@ def read_settings(read_options: list[str] | None) -> dict[str, dict[str, Any]]:
     settings: dict[str, dict[str, Any]] = {subject: {} for subject in SUBJECTS}
     for pair in read_options or ():
         subject, key, value = split_setting(pair)
-        settings[subject or "signal"][key] = value
+        given = settings[subject or "signal"]
+        given[key] = [*given.get(key, ()), value] if key == "where" else value
     for subject, given in settings.items():
         if given:
             Options.of(subject, given)

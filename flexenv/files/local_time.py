@@ -1,6 +1,8 @@
 """Times in UTC as local clock time, by which devices and their owners live."""
 
 import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,16 @@ def says_utc(text: str) -> bool:
 
 
 def local_clock(
-    clock: NDArray[np.int64], offsets: NDArray[np.int16], label: str, options: Options
+    clock: NDArray[np.int64],
+    offsets: NDArray[np.int16],
+    label: str,
+    options: Options,
+    standard: bool = False,
 ) -> tuple[NDArray[np.int64], NDArray[np.int16]]:
-    """Microseconds and their offsets in the zone `options.timezone`; without one, as they are."""
+    """Microseconds and their offsets in the zone `options.timezone`; without one, as they are.
+
+    With `standard`, the zone keeps today's winter time throughout.
+    """
     if options.timezone is None:
         if not offsets.any():
             note(
@@ -28,6 +37,11 @@ def local_clock(
             )
         return clock, offsets
     utc = clock - offsets.astype(np.int64) * MINUTE
-    moments = pd.DatetimeIndex(utc.view("datetime64[us]"), tz="UTC").tz_convert(options.timezone)
+    zone: tzinfo = ZoneInfo(options.timezone)
+    if standard:
+        zone = timezone(
+            min(zone.utcoffset(datetime(2024, month, 1)) or timedelta() for month in (1, 7))
+        )
+    moments = pd.DatetimeIndex(utc.view("datetime64[us]"), tz="UTC").tz_convert(zone)
     local = np.array(moments.tz_localize(None).to_numpy().view(np.int64))
     return local, ((local - utc) // MINUTE).astype(np.int16)

@@ -86,6 +86,7 @@ def test_units_are_converted(file):
         ("0,1.5", ",1.5", "line 3: power_min has no value"),
         ("set_point", "set_piont", "rename it 'set_point'"),
         ("set_point", "summer set point", "rename it 'set_point'"),
+        ("round_trip", "Efficiency", "rename it 'round_trip'"),
         ("capacity", "capacity (Ah)", "give it in kWh"),
     ],
 )

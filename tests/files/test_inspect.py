@@ -60,6 +60,14 @@ def test_a_signal(inspect, days, tmp_path):
     assert matplotlib.image.imread(picture).std() > 0
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_where_chooses_rows(inspect, file):
+    rows = [f"0:0{5 * i},{zone},{3 * i + k}.5" for i in (0, 1) for k, zone in enumerate("AB")]
+    assert (
+        "oldest 1.5, newest 4.5" in inspect(file(["time,zone,MW", *rows]), "--where", "zone=B")[1]
+    )
+
+
 def test_a_fleet(inspect, file, tmp_path):
     path = file(FLEET)
     status, out, _ = inspect(path, "--read", "window_minutes=60", "--plot", tmp_path / "a.svg")

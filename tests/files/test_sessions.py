@@ -1,6 +1,7 @@
 """Charging sessions from logs and DataFrames."""
 
 import io
+import json
 from datetime import datetime
 
 import pandas as pd
@@ -45,6 +46,7 @@ SAME = {
         "CP ID,Start Date,Start Time,End Date,End Time,Total kWh,Site",
         "{c},{a:%d/%m/%Y},{a:%H:%M},{d:%d/%m/%Y},{d:%H:%M},{e},Depot",
     ),
+    "one date": respelled("Date,Charger,Start,End,kWh", "{a:%d.%m.%Y},{c},{a:%H:%M},{d:%H:%M},{e}"),
     "ChargePoint": respelled(
         "Station Name,Start Date,Start Time Zone,End Date,Transaction Date (Pacific Time),"
         "Charging Time (hh:mm:ss),Energy (kWh),Port Type,EVSE ID,Ended By",
@@ -72,6 +74,12 @@ def test_timestamps_in_a_frame_and_a_workbook(workbook):
         assert rows(read_sessions(source, power=11)) == ROWS
 
 
+def test_records_in_json_may_hold_lists_of_their_own(file):
+    records = pd.read_csv(io.StringIO(CLEAN)).to_dict("records")
+    items = [record | {"userInputs": [{"kWhRequested": 50}]} for record in records]
+    assert rows(read_sessions(file(json.dumps({"_items": items})), power=11)) == ROWS
+
+
 def test_elaad_has_connectors_utc_and_a_power(file):
     header = "ChargePoint,Connector,UTCTransactionStart,UTCTransactionStop,StartCard,ConnectedTime"
     path = file(respelled(f"{header},TotalEnergy,MaxPower", "P,{c},{ua},{ud},x,3.5,{e},{a.day}"))
@@ -84,7 +92,7 @@ def test_elaad_has_connectors_utc_and_a_power(file):
 def test_hours_at_the_fleets_own_chargers(file):
     given = [(3, -4, 7, 22), (0, 1 / 3, 31.123456, 0)]
     frame = pd.DataFrame(given, columns=["charger", "arrival", "departure", "energy"])
-    for source in (frame, given, file(frame.to_csv())):
+    for source in (frame, given, file(frame.to_csv()), file(frame.astype(float).to_csv(), "b")):
         table = read_sessions(source)
         assert (rows(table), table.names, table.power, table.origin) == (given, None, None, None)
     minutes = file("charger,arrival (min),departure (min),energy\n0,90,600,5\n")
@@ -113,6 +121,7 @@ def test_the_repeated_hour_of_autumn_is_no_overlap():
     [
         ("14 09:00", "13 16:00", "line 4: the session overlaps that of data.csv, line 2"),
         ("14 11:00", "14 08:00", "line 4: the departure is not after the arrival"),
+        ("2024-05-14 11:00", "2042-05-14 11:00", "line 4: the car stays for 6,574 days"),
         ("2024-05-14 11:00", "", "line 4: the departure is missing"),
         ("05-14 11:00", "05-32 11:00", "line 4: the departure '2024-05-32 11:00' is not"),
         ("14 11:00", "14 11:00+02:00", "line 2: .*UTC offset"),

@@ -52,6 +52,26 @@ def test_a_typical_year_in_a_table_keeps_its_leap_day():
         assert weather.values.tolist() == (np.arange(48) / 2).tolist()
 
 
+def test_a_typical_year_in_utc_takes_the_zones_winter_time():
+    times = np.concatenate(
+        [pd.date_range(day, periods=24, freq="h") for day in ("2016-06-30", "2007-07-01")]
+    )
+    weather = read_weather(
+        pd.Series(20, pd.DatetimeIndex(times, tz="UTC")), timezone="Europe/Paris"
+    )
+    assert [stretch.start for stretch in weather.stretches] == [datetime(1900, 6, 30, 1)]
+
+
+def test_missing_hours_are_filled_up_to_three(file):
+    records = day(2020, 6, 1, 0)
+    for hour in (2, 3, 4, 10, 11, 12, 13):
+        records[hour] = (*records[hour][:5], 99.9)
+    with pytest.warns(UserWarning, match="3 missing .* filled linearly; 4 missing .* unfilled"):
+        values = read_weather(file(epw(records))).values
+    assert values[:6].tolist() == [0.25, 0.5, 0.75, 1, 1.25, 1.5]
+    assert np.flatnonzero(np.isnan(values)).tolist() == [10, 11, 12, 13]
+
+
 def test_records_within_the_hour(file):
     records = [(2020, 6, 1, 1 + i // 4, (15 * i + 15) % 60, i) for i in range(8)]
     weather = read_weather(file(epw(records, per_hour=4)))
@@ -122,6 +142,12 @@ def test_a_wrong_unit_is_refused_with_a_remedy_that_works(file, values, message,
         read_weather(path)
     with warnings.catch_warnings(action="ignore"):
         assert read_weather(path, **option).values[0] == pytest.approx(first)
+
+
+def test_a_file_that_could_be_in_either_unit_gets_a_note(file):
+    frost = pd.Series([28.5, 30, 33, 31], HOURS, name="temperature")
+    with pytest.warns(UserWarning, match="names no unit.*weather.unit=F"):
+        read_weather(file(frost.to_csv()))
 
 
 def test_utc_becomes_local_time(file):

@@ -29,6 +29,13 @@ _OTHER_NAMES = {  # tried before a field's own name, which may be the start of o
     "set_point": ("setpoint",),
     "litres": ("liters",),
 }
+_HINTS = {  # words that may mean a figure, but not surely
+    "round_trip": "round_trip|efficiency",
+    "start": "start|soc|state_of_charge",
+    "resistance": "resistance|^r",
+    "capacitance": "capacitance|^c",
+    "comfort": "comfort|dead_?band",
+}
 _PER_MINUTE = {"s": 60.0, "sec": 60.0, "min": 1.0, "minute": 1.0, "h": 1 / 60, "hour": 1 / 60}
 _HEAT = WATT_HOURS | {"j": 1 / 3.6e6, "kj": 1 / 3600, "mj": 1 / 3.6}
 _VOLUMES = {"l": 1.0, "litres": 1.0, "liters": 1.0}
@@ -103,7 +110,10 @@ def _refuse_near_misses(table: Table, others: list[str], absent: list[str]) -> N
     for name in others:
         text = "_".join(_words(name))
         within = [
-            field for field in absent if field in DEVICE_FIELDS and f"_{field}_" in f"_{text}_"
+            field
+            for field in absent
+            if field in DEVICE_FIELDS
+            and re.search(rf"(^|_)({_HINTS.get(field, field)})(_|$)", text)
         ]
         if close := difflib.get_close_matches(text, absent, 1, 0.85) or within:
             raise ValueError(

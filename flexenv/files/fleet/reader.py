@@ -70,7 +70,7 @@ def _fleet_table(path: Path, options: Options) -> Table:
             "with kind and power for devices, and one load a row below it"
         )
     if len(tables) > 1:
-        sheets = [getattr(table.source, "name", "") for table in tables]
+        sheets = [table.source.name for table in tables]
         raise ValueError(
             f"{path.name} has a fleet on several sheets ({listed(sheets)}); choose one, as in "
             f"{options.advice('sheet', sheets[0])}"

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -34,14 +35,20 @@ def given_power(options: Options) -> float | None:
 
 def charger_names(table: Table, rows: Chunk, indices: list[int]) -> NDArray[np.object_]:
     """Each row's charger. A station's connectors are chargers of their own, such as A/1 and A/2."""
-    names = [tidy(cell) for cell in rows.column(indices[0])]
+    names = list(map(_name, rows.column(indices[0])))
     absent = {name for name in set(names) if is_missing(name)}
     for row in (row for row, name in enumerate(names) if name in absent):
         table.reject(int(rows.lines[row]), "the charger is missing")
     for index in indices[1:]:
-        parts = zip(names, map(tidy, rows.column(index)), strict=True)
+        parts = zip(names, map(_name, rows.column(index)), strict=True)
         names = [name if is_missing(part) else f"{name}/{part}" for name, part in parts]
     return np.array(names, object)
+
+
+@lru_cache(maxsize=4096)
+def _name(cell: str) -> str:
+    """A cell as a name. A column of whole numbers may have been saved as 3.0."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", tidy(cell))
 
 
 def numbered(names: NDArray[np.object_]) -> tuple[NDArray[np.int64], tuple[str, ...]]:

@@ -12,7 +12,7 @@ Lines = NDArray[np.int32]
 
 _FASTEST = 400.0  # kW, unless more is stated
 _USUAL_ENERGY = (0.1, 400.0)  # kWh; a log with most sessions outside it is in another unit
-_LONG_PAUSE = 14  # days
+_LONG_PAUSE, _LONGEST_STAY = 14, 90  # days
 
 
 def possible(
@@ -29,6 +29,8 @@ def possible(
     most = np.where(stated > 0, 1.25 * stated, max(_FASTEST, rating or 0))
     for row in rows[(stays < 0) | ((stays == 0) & (energy > 1))]:
         table.reject(int(lines[row]), "the departure is not after the arrival")
+    for row in rows[stays > 24 * _LONGEST_STAY]:
+        table.reject(int(lines[row]), f"the car stays for {stays[row] / 24:,.0f} days")
     for row in rows[energy < 0]:
         table.reject(int(lines[row]), f"the energy is {energy[row]:g} kWh, but cars only charge")
     for row in rows[(stays > 0) & (energy > most * stays + 1)]:

@@ -49,7 +49,7 @@ _ROLES = {
     ),
     "power": (
         r"charger|station|rated|max(imum)?|peak|nominal|ac|in",
-        (r"(power|rating)( \w+)?|[km]?w",),
+        (r"(power|rating)( [km]?w)?|[km]?w",),
     ),
 }
 
@@ -86,16 +86,23 @@ def find_columns(table: Table, rated: bool) -> Columns:
     """The columns that the options name, or else the headings. If `rated`, no power is sought."""
     charger, connector = _candidates(table, "charger")[0], _candidates(table, "connector")[:1]
     power = [] if rated else _candidates(table, "power")
+    arrival, departure = _time(table, "arrival"), _time(table, "departure")
+    if _is_time_of_day(table, arrival[0]):
+        names = [heading_words(name) for name in table.layout.names]
+        dates = [i for i, name in enumerate(names) if re.fullmatch(r"(\w+ )?date|day", name)]
+        arrival = [*[i for i in dates if table.layout.kind(i) is Kind.TIME][:1], *arrival]
+    if _is_time_of_day(table, departure[0]) and not _is_time_of_day(table, arrival[0]):
+        departure = [arrival[0], *departure]
     return Columns(
         charger=list(dict.fromkeys([charger, *connector])),
-        arrival=_time(table, "arrival"),
-        departure=_time(table, "departure"),
+        arrival=arrival,
+        departure=departure,
         energy=_energy(table),
         power=_only(table, "power", power) if power else None,
     )
 
 
-def is_time_of_day(table: Table, index: int) -> bool:
+def _is_time_of_day(table: Table, index: int) -> bool:
     """Whether a column holds times without dates."""
     cells = [cell for cell in table.layout.column(index) if cell.strip()]
     return 2 * sum(bool(re.match(r"\s*\d+:", cell)) for cell in cells) > len(cells)
@@ -138,7 +145,7 @@ def _candidates(table: Table, role: str) -> list[int]:
 
 def _time(table: Table, role: str) -> list[int]:
     found = _candidates(table, role)
-    clocks = [index for index in found if is_time_of_day(table, index)]
+    clocks = [index for index in found if _is_time_of_day(table, index)]
     dates = [index for index in found if index not in clocks]
     dates = [index for index in dates if not says_utc(table.layout.names[index])] or dates
     if not dates:

@@ -78,9 +78,10 @@ def _log_table(source: Any, options: Options) -> Table:
         return table
     path = Path(source).expanduser()
     tables = open_tables(path, options, partial(is_log_header, options=options))
+    lists = tuple(f"{table.source.name}." for table in tables)  # JSON's, which may hold others
+    tables = [table for table in tables if not table.source.name.startswith(lists)]
     if len(tables) > 1:
-        sheets = [table.label.removeprefix(path.name).removeprefix(", sheet ") for table in tables]
-        sheets = [sheet.strip("'/") for sheet in sheets]
+        sheets = [table.source.name for table in tables]
         raise ValueError(
             f"{path.name} has sessions on several sheets ({listed(sheets)}); choose one, as in "
             f"{options.advice('sheet', sheets[0])}"
@@ -110,16 +111,18 @@ def _frame(source: Any) -> pd.DataFrame:
 
 
 def _rows(table: Table, columns: Columns) -> Chunk:
-    """Every row, with the cells that are not needed emptied to save memory."""
+    """The rows that say anything, with the cells that are not needed emptied to save memory."""
     used = {*columns.charger, *columns.arrival, *columns.departure, columns.energy, columns.power}
     wanted = [index in used for index in range(len(table.layout.names))]
-    lines, rows = [], list[Row]()
+    lines, rows = list[int](), list[Row]()
     for chunk in table.chunks():
-        lines.append(chunk.lines)
-        rows += ([c if w else "" for c, w in zip(row, wanted, strict=False)] for row in chunk.rows)
+        for line, row in zip(chunk.lines.tolist(), chunk.rows, strict=True):
+            if not all(map(is_missing, row)):
+                lines.append(line)
+                rows.append([cell if keep else "" for cell, keep in zip(row, wanted, strict=False)])
     if not rows:
         raise ValueError(f"{table.label} has no sessions below its header; add one a row")
-    return Chunk(np.concatenate(lines), rows)
+    return Chunk(np.array(lines, np.int32), rows)
 
 
 def _energy(table: Table, rows: Chunk, column: int) -> Floats:

@@ -48,9 +48,11 @@ def read_times(table: Table, rows: Chunk, columns: Columns) -> Times:
         micros += np.where(readable, days.astype(np.int64), 0) * DAY
     for row, end in np.argwhere(~readable):
         _reject(table, rows, row, end, ends[end], "a date and time" if written else "a time")
-    if not written and spellings == ["text", "text"]:
+    undated = not written and spellings == ["text", "text"]
+    if undated or ends[0][0] == ends[1][0]:  # the departure has no date of its own
+        micros[:, 1] += DAY * (micros[:, 1] < micros[:, 0])
+    if undated:
         hours = np.where(readable, micros / HOUR, np.nan)
-        hours[:, 1] += 24 * (hours[:, 1] < hours[:, 0])
         note(f"{table.label}: the times have no dates, so they count from each episode's start")
         return Times(hours, hours, None)
     heading = " ".join(f"{table.layout.names[i]} {rows.rows[0][i]}" for i in ends[0])

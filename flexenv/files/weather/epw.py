@@ -33,14 +33,14 @@ def find_epw(source: Any) -> list[File]:
     return [
         file
         for file, start in starts
-        if re.match(rb"\W*LOCATION\W", start.replace(b"\0", b""), re.IGNORECASE)
+        if re.match(rb"(?i)\W*(sep=\W+)?LOCATION\W", start.replace(b"\0", b""))
         and b"DATA PERIODS" in file.start(200_000).replace(b"\0", b"").upper()
     ]
 
 
 def read_epw(file: File, options: Options) -> Recording:
     """The dry-bulb temperatures, each at the start of the interval that its row ends."""
-    for key in ("column", "time_column", "time_format", "date_order", "header_line"):
+    for key in ("column", "time_column", "time_format", "date_order", "header_line", "where"):
         if getattr(options, key) is not None:
             raise ValueError(f"{file.name} is an EPW file, whose layout is fixed; leave {key} out")
     table, per_hour = _table(file, options)

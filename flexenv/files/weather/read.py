@@ -1,16 +1,15 @@
 """Outdoor temperatures from EPW files, tables and pandas objects."""
 
+import os
 from dataclasses import replace
-from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ...signals.signal import Signal
 from ..local_time import local_clock, says_utc
-from ..signal.clock import usual_step
+from ..signal.clock import Micros, usual_step
 from ..signal.read import read_series
 from ..signal.recording import Recording
 from ..signal.time_columns import time_columns
@@ -21,7 +20,7 @@ from ..tables.table import Table
 from .epw import find_epw, read_epw
 from .temperatures import choose_column, given_scale, in_celsius
 
-TYPICAL_YEARS = range(1900, 1905)  # no signal has these, and one is a leap year
+TYPICAL_YEARS = range(1899, 1906)  # a typical year is dated within these, which no signal has
 _LONGEST_FILL = 180.0  # minutes
 _YEAR = round(365.25 * DAY)
 
@@ -45,6 +44,8 @@ def read_weather(
     """
     settings = Options.of("weather", {"column": column, "unit": unit, **options})
     given_scale(settings)
+    given = source if (many := isinstance(source, list | tuple)) else [source]
+    from_file = any(isinstance(each, str | os.PathLike) for each in given)
     in_utc: set[str] = set()  # the tables whose headings say so
 
     def choose(table: Table) -> str | None:
@@ -54,12 +55,25 @@ def read_weather(
         return settings.column or choose_column(table)
 
     def adjust(recording: Recording) -> Recording:
-        recording = _as_one_year(in_celsius(recording, settings))
-        return _in_local_time(recording, recording.label in in_utc, settings)
+        recording = in_celsius(recording, settings, from_file)
+        if recording.clock is None:
+            return recording
+        clock, offsets, column = recording.clock, recording.offsets, recording.column
+        joined = _as_one_year(clock) if recording.dated else None
+        if joined is not None:
+            clock, column = joined, f"{column}, a typical year"
+        if offsets is None and recording.label in in_utc and recording.dated:
+            offsets = np.zeros(len(clock), np.int16)
+        if offsets is not None:
+            clock, offsets = local_clock(
+                clock, offsets, recording.label, settings, joined is not None
+            )
+        return replace(recording, clock=clock, offsets=offsets, column=column)
 
-    many = isinstance(source, list | tuple)
-    sources = [_opened(each, settings) for each in (source if many else [source])]
-    return read_series(sources if many else sources[0], settings, choose, adjust=adjust)
+    sources = [_opened(each, settings) for each in given]
+    return read_series(
+        sources if many else sources[0], settings, choose, adjust=adjust, longest_fill=_LONGEST_FILL
+    )
 
 
 def _opened(source: Any, options: Options) -> Any:
@@ -76,39 +90,23 @@ def _opened(source: Any, options: Options) -> Any:
     return read_epw(files[0], options) if files else source
 
 
-def _as_one_year(recording: Recording) -> Recording:
-    """Join the months of a typical year: at each seam, only the year jumps."""
-    if recording.clock is None or not recording.dated or len(recording.clock) < 2:
-        return recording
-    steps = np.diff(recording.clock)
+def _as_one_year(clock: Micros) -> Micros | None:
+    """The times of a typical year, at whose seams only the year jumps, as one year; else None."""
+    steps, step = np.diff(clock), usual_step(clock)
     years = np.rint(steps / _YEAR).astype(np.int64)
-    later = (recording.clock[1:] + 14 * HOUR).view("datetime64[us]")  # months turn in any zone
+    later = (clock[1:] + 14 * HOUR).view("datetime64[us]")  # a month turns then in some zone
     turns = later - later.astype("datetime64[M]") < np.timedelta64(30, "h")
     seams = turns & (np.abs(steps - years * _YEAR) < 3 * DAY) & ((years != 0) | (steps > DAY))
     steps = np.where(seams, steps % DAY, steps)
-    regular = (steps >= 0).all() and usual_step(recording.clock) < DAY
-    if not (years[seams].any() and regular and steps.sum() <= 366 * DAY):
-        return recording
-    first = datetime(1970, 1, 1) + timedelta(microseconds=int(recording.clock[0]))
-    leap = _leap_days(recording.clock) * usual_step(recording.clock) > DAY / 2
-    year = (1904 if first.month < 3 else 1903) if leap else 1900
-    start = np.datetime64(f"{year}-{first.month:02}", "us").astype(np.int64)
-    start += (first - first.replace(day=1, hour=0, minute=0, second=0)) // timedelta(microseconds=1)
-    clock = start + np.r_[0, np.cumsum(steps)]
-    return replace(recording, clock=clock, column=f"{recording.column}, a typical year")
-
-
-def _leap_days(clock: NDArray[np.int64]) -> int:
-    """How many of the times fall on a 29 February."""
+    if not (years[seams].any() and step < DAY and steps.min() >= 0 and steps.sum() <= 366 * DAY):
+        return None
     times = pd.DatetimeIndex(clock.view("datetime64[us]"))
-    return int(((times.month == 2) & (times.day == 29)).sum())
+    leap = ((times.month == 2) & (times.day == 29)).sum() * step > DAY / 2
+    year = (1904 if times[0].month < 3 else 1903) if leap else 1900
+    within_month = clock[0] - _micros(f"{times[0]:%Y-%m}")
+    joined: Micros = _micros(f"{year}-{times[0]:%m}") + within_month + np.r_[0, np.cumsum(steps)]
+    return joined
 
 
-def _in_local_time(recording: Recording, in_utc: bool, options: Options) -> Recording:
-    if recording.clock is None or (recording.offsets is None and not in_utc):
-        return recording
-    offsets = recording.offsets
-    if offsets is None:
-        offsets = np.zeros(len(recording.clock), np.int16)
-    clock, offsets = local_clock(recording.clock, offsets, recording.label, options)
-    return replace(recording, clock=clock, offsets=offsets)
+def _micros(month: str) -> int:
+    return int(np.datetime64(month, "us").astype(np.int64))

@@ -11,12 +11,13 @@ from ..signal.recording import Recording
 from ..signal.time_columns import time_columns
 from ..tables.cells import Kind
 from ..tables.names import listed
-from ..tables.options import Options
+from ..tables.options import Options, note
 from ..tables.table import Table
 from ..units import DEGREES, SCALE_OF, ZERO_CELSIUS, heading_words
 
 _COLDEST, _HOTTEST = -90.0, 57.0  # °C; the records
 _HOTTEST_MEDIAN = 40.0  # °C; above it, a cool season in °F is likelier
+_THAW = 30.0  # nearly any record in °F reaches it
 _SYMBOLS = {"c": "°C", "f": "°F", "k": "K"}
 
 _TEMPERATURE = re.compile(
@@ -72,7 +73,7 @@ def given_scale(options: Options) -> str | None:
     return SCALE_OF[word]
 
 
-def in_celsius(recording: Recording, options: Options) -> Recording:
+def in_celsius(recording: Recording, options: Options, from_file: bool) -> Recording:
     """The recording in °C. A temperature that is not seen outdoors is refused."""
     scale = given_scale(options) or named_scale(recording.column)
     celsius = _converted(recording.values, scale or "c")
@@ -86,6 +87,9 @@ def in_celsius(recording: Recording, options: Options) -> Recording:
             f"{recording.values[row]:g} {_SYMBOLS[scale or 'c']} is no likely outdoor temperature; "
             + _remedy(recording.values, odd, scale or "c", options)
         )
+    if from_file and not scale and np.nanmax(celsius) > _THAW:
+        advice = options.advice("unit", "F")
+        note(f"{recording.label} names no unit, so °C is taken; for a winter in °F, give {advice}")
     if scale in (None, "c"):
         return recording
     return replace(recording, values=celsius, column=f"{recording.column}, converted to °C")
