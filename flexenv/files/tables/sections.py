@@ -39,7 +39,7 @@ def _starts(source: Source) -> Iterator[tuple[int, int, _Header]]:
     key = width = last = above_line = 0
     above: Row = []  # the latest row since the data
     openings: set[str] = set()  # of cells found to be values, which spares a look at most rows
-    for count, (line, row) in enumerate(source.rows()):
+    for line, row in source.rows():
         if not above and len(row) > key and row[key][:4] in openings:
             last = line
         elif not any(map(str.strip, row)) or row == above or (above and is_units(row)):
@@ -53,7 +53,7 @@ def _starts(source: Source) -> Iterator[tuple[int, int, _Header]]:
         elif header and len(row) > key and kind_of(row[key]) in VALUES:
             openings.add(row[key][:4])
             last, above = line, []
-        elif header or count < 2 * SAMPLE_ROWS:
+        elif header or line < 3 * SAMPLE_ROWS:
             above_line, above = line, row
         else:
             return

@@ -51,6 +51,7 @@ class TextFile:
         self._encoding = options.encoding or _marked_encoding(file)
         self._errors = "replace"
         self._has_zeros = False  # fixed-width exports pad text with them
+        self._has_quotes = False
         self.length = self._count_lines()
         self.separator = options.separator or self._find_separator()
 
@@ -60,6 +61,9 @@ class TextFile:
         try:
             with self._lines() as lines:
                 reader = _split(chain(lines, ["\n"]), self.separator)
+                if not self._has_quotes:  # so every row is one line
+                    yield from enumerate(reader, 1)
+                    return
                 for row in reader:
                     yield line, row
                     opened, line = line, reader.line_num + 1
@@ -96,6 +100,7 @@ class TextFile:
                     self._fall_back(line)
                     decoder = codecs.getincrementaldecoder("latin-1")()
                 self._has_zeros |= b"\0" in block
+                self._has_quotes |= b'"' in block
                 feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
         return feeds or returns
 
