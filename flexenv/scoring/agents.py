@@ -11,6 +11,8 @@ from typing import Any
 
 import cloudpickle
 
+from ..simulation.problem import Problem, describe
+from ..simulation.stamps import check_same
 from ..wrappers.bare import Replayed, through
 from ..wrappers.calling import Caller
 from ..wrappers.layers import Unknown, is_a, is_remote
@@ -44,7 +46,9 @@ def fitted(policy: Any, env: Any, name: str | None = None) -> Any:
     agent, name = caller.agent, name or type(caller.agent).__name__
     try:
         layers = all_layers(env)
-    except Unknown:  # a subclass, which only its author can match with an agent
+    except Unknown:  # a subclass, whose spaces only its author can match with an agent
+        if isinstance(own := getattr(agent, "problem", None), Problem):
+            check_same(own.stamp, describe(env).stamp, name)
         return caller
     if is_a(agent, "BasePolicy"):
         warnings.warn(

@@ -13,7 +13,7 @@ from .runs import Run
 from .shared import SharedBatch
 from .shells import Array, Controlled, ControlledBatch
 from .stacks import Stack, all_layers
-from .trained import check_fit, detached, is_model, training_layers
+from .trained import check_fit, check_statistics, detached, is_model, training_layers
 from .trials import Proven, proven
 
 
@@ -38,6 +38,7 @@ def bare_policy(model: Any, env: Any = None) -> "Translated | Replayed":
 def through(model: Any, layers: list[Any], name: str) -> "Translated | Replayed":
     """`bare_policy`, given the result of `all_layers` and the agent's name for messages."""
     check_fit(model, layers, name)
+    check_statistics(model, layers, name)
     active = [layer for layer in layers if is_active(layer)]
     control_only = len(active) == 1 and type(active[0]) in (
         Controlled,

@@ -32,7 +32,7 @@ class Unknown(ValueError):
 
 def is_a(thing: Any, name: str) -> bool:
     """Whether `thing` is an instance of the library class of that name."""
-    return any(kind.__name__ == name and _from_library(kind) for kind in type(thing).__mro__)
+    return any(kind.__name__ == name and from_library(kind) for kind in type(thing).__mro__)
 
 
 def name_of(layer: Any) -> str:
@@ -80,7 +80,7 @@ def is_onlooker(layer: Any) -> bool:
 
 def is_active(layer: Any) -> bool:
     """Whether it may change observations or actions."""
-    if name_of(layer) == "VecNormalize" and _from_library(type(layer)):
+    if name_of(layer) == "VecNormalize" and from_library(type(layer)):
         return bool(layer.norm_obs)
     return not _steps_as(layer, _ONLOOKERS | _HANDING_ON | _BATCHERS | _REMOTE | _BASES)
 
@@ -99,9 +99,9 @@ def _steps_as(layer: Any, names: set[str]) -> bool:
         for method in _METHODS
         if hasattr(type(layer), method)
     }
-    found = {kind.__name__ if _from_library(kind) else "" for kind in owners} - _INHERITED
+    found = {kind.__name__ if from_library(kind) else "" for kind in owners} - _INHERITED
     return bool(found) and found <= names and not any(name in vars(layer) for name in _METHODS)
 
 
-def _from_library(kind: type) -> bool:
+def from_library(kind: type) -> bool:
     return kind.__module__.partition(".")[0] in _LIBRARIES

@@ -26,6 +26,7 @@ from .layers import (
     is_remote,
     layers_of,
     name_of,
+    spaces_of,
 )
 from .shells import Controlled, ControlledBatch
 from .stand_ins import Ground, Relay, Tiled, tiled_for_sb3
@@ -160,7 +161,7 @@ class _Cutter(cloudpickle.Pickler):  # type: ignore[misc]
         self._base = layers[-1]
 
     def persistent_id(self, thing: Any) -> int | None:
-        if thing is self._gap or (thing is self._base and isinstance(thing, gym.Env)):
+        if thing is self._gap or (thing is self._base and self._is_like(thing, self._gap)):
             return _GAP
         # Unpickling a class of the user's script would rebind the methods of the original.
         named = issubclass(type(thing), type) and thing.__module__ != "builtins"
@@ -172,7 +173,10 @@ class _Cutter(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, thing: Any) -> Any:
         if (inner := self._inner.get(id(thing))) is not None:
-            if is_onlooker(thing):
+            if is_onlooker(thing) or (thing is self._base and isinstance(thing, gym.Env)):
+                # Some wrappers declare their spaces by overwriting those of the layer beneath.
+                if isinstance(thing, gym.Env) and not self._is_like(thing, inner):
+                    return _with_spaces, (inner, *spaces_of(thing))
                 return _itself, (inner,)
             if is_batcher(thing) or thing is self._base:
                 if isinstance(thing, VectorEnv):
@@ -180,6 +184,8 @@ class _Cutter(cloudpickle.Pickler):  # type: ignore[misc]
                 return tiled_for_sb3, (inner, thing.num_envs)
             if is_a(thing, "VecEnvWrapper"):
                 return reduced_vec_wrapper(thing, inner)
+            if is_a(thing, "ArrayConversion"):  # whose own pickle is incomplete
+                return object.__new__, (type(thing),), vars(thing), None, None, _restore
         if is_a(thing, "VecNormalize"):  # not a layer, but one of them uses its statistics
             return reduced_vec_wrapper(thing, None)
         if any(kind.__name__ == "RunningMeanStd" for kind in type(thing).__mro__):
@@ -190,6 +196,10 @@ class _Cutter(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(thing, io.IOBase) and (thing.closed or thing.writable()):  # a log
             return _Sink, ()
         return super().reducer_override(thing)
+
+    @staticmethod
+    def _is_like(layer: Any, inner: Any) -> bool:
+        return isinstance(layer, gym.Env) and spaces_of(layer) == spaces_of(inner)
 
 
 class _Joiner(pickle.Unpickler):
@@ -212,8 +222,18 @@ def reduced_vec_wrapper(wrapper: Any, inner: Any) -> tuple[Any, ...]:
     return object.__new__, (type(wrapper),), state, None, None, _restore_vec_wrapper
 
 
+def _restore(wrapper: Any, state: dict[str, Any]) -> None:
+    vars(wrapper).update(state)
+
+
 def _restore_vec_wrapper(wrapper: Any, state: dict[str, Any]) -> None:
     vars(wrapper).update(state, class_attributes=dict(inspect.getmembers(type(wrapper))))
+
+
+def _with_spaces(env: gym.Env[Any, Any], *spaces: Any) -> gym.Env[Any, Any]:
+    wrapper = gym.Wrapper[Any, Any, Any, Any](env)
+    wrapper.observation_space, wrapper.action_space = spaces
+    return wrapper
 
 
 def _itself(thing: Any) -> Any:

@@ -15,7 +15,8 @@ from ..loads.safety import safe_interval
 from ..simulation.opt_out import EVENTS, SHARE
 from ..simulation.problem import Problem
 from ..simulation.stamps import check_same, stamp_on
-from .layers import is_a, layers_of, spaces_of
+from .layers import is_a, is_active, layers_of, name_of, spaces_of
+from .narrowing import vec_normalize_around
 from .shells import Array
 from .stacks import Stack, active_names, all_layers, control_in
 from .stand_ins import Ground, each_array
@@ -94,10 +95,7 @@ def normalising(envs: Any, statistics: Any, name: str) -> Any:
     if not active_names(layers):
         problem = Ground.of(layers[-1]).problem
         _check_bare(saved.get("old_obs"), problem, name, stamp_on(made_for) is not None)
-    wrapper = object.__new__(type(statistics))
-    vars(wrapper).update(saved, venv=None)
-    wrapper.set_venv(envs)
-    return wrapper
+    return vec_normalize_around(statistics, envs)
 
 
 def check_fit(agent: Any, layers: list[Any], name: str) -> None:
@@ -118,6 +116,24 @@ def check_fit(agent: Any, layers: list[Any], name: str) -> None:
         _check_wrappers(agent, layers, name)
         if not active_names(layers):
             _check_bare(last_observations(agent)[0], problem, name, stamped=stamp is not None)
+
+
+def check_statistics(agent: Any, layers: list[Any], name: str) -> None:
+    """Raise if a loaded model is put behind a normalising wrapper that has yet to see anything."""
+    if (
+        not is_model(agent)
+        or not agent.num_timesteps
+        or agent.get_env()
+        or "flexenv_stack" in vars(agent)
+    ):
+        return
+    for layer in filter(is_active, layers):
+        moments: Any = vars(layer).get("obs_rms")
+        if hasattr(moments, "var") and not moments.mean.any() and (moments.var == 1).all():
+            raise ValueError(
+                f"{name} is trained, but this {name_of(layer)} is new; give it the obs_rms that "
+                "training ended with"
+            )
 
 
 def _check_bare(observations: Any, problem: Problem, name: str, stamped: bool) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from .layers import name_of, spaces_of
+from .narrowing import narrowed
 from .runs import Run, Top
 from .shells import Array, Info
 from .stacks import Stack
@@ -37,7 +38,7 @@ class _Play(NamedTuple):
 def proven(layers: list[Any]) -> Proven:
     """Copy the result of `all_layers`, and try the copy against a real environment."""
     try:
-        return _tried(layers)
+        return _tried(narrowed(layers))
     except Exception as error:
         culprit, fault = layers[0], error
     for depth in reversed(range(1, len(layers) - 1)):
@@ -130,3 +131,7 @@ class _Taped(gym.Wrapper[Any, Any, Any, Any]):
         observation, *rest = self.env.step(action)
         self.observations.append(observation.copy())
         return observation, *rest
+
+    def __getattr__(self, name: str) -> Any:
+        """It takes the place of an unwrapped environment, so has the attributes of one."""
+        return getattr(self.env.unwrapped, name)

@@ -51,7 +51,7 @@ class Recurrent:
 
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
         if isinstance(observation, dict):
-            observation = np.append(observation["obs"], observation["time"])
+            observation = np.concatenate([observation["obs"], observation["time"]], axis=-1)
         rows = np.reshape(observation, (len(observation) if self.batched else 1, -1))
         weights = np.random.default_rng(0).normal(size=(rows.shape[1], self.space.shape[0]))
         kept = 0 if state is None else state * ~np.asarray(episode_start)[:, None]
@@ -118,6 +118,22 @@ class Centred(gym.ObservationWrapper):
         return np.float32(observation - self.moments.mean)
 
 
+class Overwriting(gym.ObservationWrapper):
+    """Declares its space on the layer beneath, as RL Zoo's HistoryWrapper does."""
+
+    def __init__(self, env):
+        env.observation_space = gym.spaces.Box(-10, 10, (5,))
+        super().__init__(env)
+
+    def observation(self, observation):
+        return observation[:5]
+
+
+def closing_over_the_base():
+    base = make().unwrapped
+    return wrappers.TransformAction(base, lambda action: action / base.problem.fleet.weight, None)
+
+
 class Mirrored(VecEnvWrapper):
     def reset(self):
         self.sign = np.ones((self.num_envs, 1))
@@ -155,12 +171,16 @@ STACKS = {
     "dict": lambda: wrappers.TimeAwareObservation(make(max_episode_steps=STEPS), flatten=False),
     "discrete": lambda: wrappers.DiscretizeAction(make(), 3, multidiscrete=True),
     "own": lambda: Feedback(wrappers.TransformReward(price_control(make()), np.tanh)),
+    "overwriting": lambda: DummyVecEnv([lambda: Overwriting(make())]),
+    "overwriting the base": lambda: DummyVecEnv([lambda: Overwriting(make().unwrapped)]),
+    "closure": closing_over_the_base,
     "vector": lambda: rescaled(vector.NormalizeObservation(make_vec()), vector.RescaleAction),
     "shared": lambda: vector.NormalizeObservation(shared_control(make_vec(), ProjectedGradient)),
     "shared single": lambda: shared_control(wrappers.DelayObservation(make(), 1)),
     "sync": lambda: vector.NormalizeReward(SyncVectorEnv([clean_rl] * 2)),
     "async": lambda: AsyncVectorEnv([clean_rl] * 2, context="fork"),
     "sb3": lambda: VecFrameStack(VecNormalize(VecMonitor(SB3VecEnv(make_vec("SameStep")))), 2),
+    "sb3 dict": lambda: VecFrameStack(DummyVecEnv([STACKS["dict"]] * 2), 2, "first"),
     "sb3 control": lambda: SB3VecEnv(price_control(make_vec("SameStep"))),
     "sb3 shared": lambda: VecNormalize(SB3VecEnv(shared_control(make_vec("SameStep")))),
     "dummy": lambda: Mirrored(VecNormalize(DummyVecEnv([lambda: Monitor(Feedback(make()))] * 2))),
