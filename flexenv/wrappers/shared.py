@@ -29,10 +29,13 @@ def shared_control(
             It refuses a reward wrapper beneath it.
     """
     control = Shared(bare_problem(env), None if base is None else built(base, env))
+    return by_load(env, control, reward)
+
+
+def by_load(env: Any, control: Shared, reward: str) -> VectorEnv[Any, Any, Any]:
+    """A single or a vector environment behind a control of one row a load."""
     one_of("reward", reward, REWARDS)
-    if isinstance(env, VectorEnv):
-        return SharedBatch(env, control, reward)
-    return SharedBatch(_BatchOfOne(env), control, reward)
+    return SharedBatch(env if isinstance(env, VectorEnv) else _BatchOfOne(env), control, reward)
 
 
 class SharedBatch(ControlledBatch):

@@ -34,7 +34,7 @@ class Ground(NamedTuple):
         """That of an unwrapped environment, single or vector, or of its stand-in."""
         if isinstance(base, Relay):
             return base.ground
-        return cls(base.task, base.problem, base.episodes.steps)
+        return cls(base.task, base.problem, base.length)
 
     def make(self, **options: Any) -> gym.Env[Any, Any]:
         """A real environment for the same problem, on the built-in training days."""
