@@ -170,7 +170,7 @@ def main() -> int:
             (kw, kwh, _), limited = rows.max(axis=0), rows[:, 2].mean()
             print(f"| {name} | {minutes} | {len(rows):,} | {limited:.0%} | {kw:.0e} | {kwh:.0e} |")
             agreed &= max(kw * minutes / 60, kwh) < ROUNDING
-    print("\n| Least laxity first | Steps with a choice | The same choice | Largest gap (kW) |")
+    print("\n| acnportal's scheduler | Steps with a choice | The same choice | Largest gap (kW) |")
     print("|---|--:|--:|--:|")
     for name, floors in (("As shipped", False), ("With each car's floor", True)):
         gaps = np.concatenate([choices(day, floors) for day in range(DAYS)])

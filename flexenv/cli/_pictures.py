@@ -78,8 +78,8 @@ def of_fleet(fleet: Fleet) -> Figure:
     figure = Figure(figsize=(11, 1.6 + 1.8 * count), layout="constrained")
     power, *others = panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
 
-    def only(kind: int, *sides: Floats) -> list[Floats]:
-        return [np.where(fleet.kind == kind, side, np.nan) for side in sides]
+    def only(kind: int, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        return np.where(fleet.kind == kind, low, np.nan), np.where(fleet.kind == kind, high, np.nan)
 
     if windowed.any():
         label = "windowed" if fleet.devices else "limits"

@@ -78,7 +78,7 @@ def of_sessions(
     ]
     if not fleet or CHARGER not in fleet.kind:
         brought = own_chargers(log)
-        fleet, whose = brought and brought.as_fleet(), "the log brings "
+        fleet, whose = brought.as_fleet() if brought else None, "the log brings "
     else:
         whose = "the fleet's "
     pairing = ["every episode has these sessions, counted from its start"]

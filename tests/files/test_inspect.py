@@ -127,9 +127,16 @@ def test_a_log(inspect, file, tmp_path):
     assert "of which it needs 3\nEpisodes every episode has these sessions" in counted
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,type,power\n0:00,up,1.5\n0:05,up,-2\n",
+        "From,To,Energy (MWh)\n0:00,0:05,1.5\n0:05,0:10,-2\n",
+    ],
+)
 @pytest.mark.filterwarnings("ignore")
-def test_a_signal_with_a_column_kind_is_no_fleet(inspect, file):
-    assert inspect(file("time,type,power\n0:00,up,1.5\n0:05,up,-2\n"))[1].startswith("Signal")
+def test_a_signal_is_not_taken_for_a_fleet_or_a_log(inspect, file, text):
+    assert inspect(file(text))[1].startswith("Signal")
 
 
 @pytest.mark.parametrize(

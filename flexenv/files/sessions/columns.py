@@ -73,13 +73,13 @@ class Columns:
         )
 
 
-def is_log_header(row: Row, options: Options) -> bool:
-    """Whether a row names all but one of the columns that a log needs."""
+def is_log_header(row: Row, options: Options, lacking: int = 0) -> bool:
+    """Whether a row names the columns that a log needs, but for `lacking` of them."""
     found = (
         matching(wanted, row) if (wanted := getattr(options, role)) else _ranked(role, row)
         for role in NEEDED
     )
-    return sum(map(bool, found)) >= len(NEEDED) - 1 and len(row) >= len(NEEDED) - 1
+    return min(sum(map(bool, found)), len(row)) >= len(NEEDED) - lacking
 
 
 def find_columns(table: Table, rated: bool) -> Columns:

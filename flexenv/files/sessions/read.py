@@ -77,7 +77,7 @@ def _log_table(source: Any, options: Options) -> Table:
         assert isinstance(table, Table)
         return table
     path = Path(source).expanduser()
-    tables = open_tables(path, options, partial(is_log_header, options=options))
+    tables = open_tables(path, options, partial(is_log_header, options=options, lacking=1))
     lists = tuple(f"{table.source.name}." for table in tables)  # JSON's, which may hold others
     tables = [table for table in tables if not table.source.name.startswith(lists)]
     if len(tables) > 1:
