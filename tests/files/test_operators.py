@@ -102,8 +102,11 @@ def test_a_direction_is_not_applied_twice_or_made_up(file):
     assert read_signal(signed).values.tolist() == [-4, 2]
     with pytest.raises(ValueError, match="no column holds 'Deficit'"):
         read_signal(signed, negative="Deficit")
-    with pytest.raises(ValueError, match="line 3: the value has no direction"):
-        read_signal(file(["time,MW,Situation", "0:00,4,Deficit", "1:00,2,"]))
+    for word in ("", "Defcit"):
+        with pytest.raises(ValueError, match="line 4: the value has no known direction"):
+            read_signal(
+                file(["t,MW,Situation", "0:00,4,Deficit", "1:00,1,Surplus", f"2:00,2,{word}"])
+            )
 
 
 def test_a_year_of_zones_in_an_archive_of_months(tmp_path):
@@ -196,6 +199,21 @@ def test_a_second_table_is_never_spliced_on(file, workbook, between):
         assert read_aloud(path, "imports")[0].values.tolist() == [50, 60]
 
 
+def test_undated_tables_under_their_own_titles_stay_apart(file):
+    def block(title, first):
+        return [title, "Hour,MW", *(f"{hour + 1},{first + hour}" for hour in range(24))]
+
+    with pytest.raises(ValueError, match=r"several tables.*header_line=2.*header_line=28"):
+        read_signal(file(block("North", 0) + block("South", 500)), "MW")
+
+
+def test_a_second_row_of_typed_headings(file):
+    rows = [quoted("D", "01/15/2024", f"{hour + 1:02}", hour) for hour in range(24)]
+    headings = [quoted("H", "Date", "Hour Ending", "Load"), quoted("H", "Date", "HE", "MWh")]
+    signal, _ = read_aloud(file([quoted("C", "Demand"), *headings, *rows, "T,24 lines"]), "load")
+    assert (signal.values.tolist(), signal.step_minutes) == (list(range(24)), 60)
+
+
 def test_a_line_of_text_amid_the_data_starts_no_table(file):
     for line in ("Meter,offline", "Maintenance"):
         with pytest.raises(ValueError, match="line 4"):
@@ -269,6 +287,15 @@ def test_days_down_and_hours_across(file, spelling):
     assert (signal.values.tolist(), signal.step_minutes) == (list(range(72)), 60)
 
 
+def test_numbered_hours_down_and_named_series_down(file):
+    rows = [f"{hour + 1},{hour},{hour + 24}" for hour in range(24)]
+    assert read_signal(file(["Hour,2024-01-15,2024-01-16", *rows])).values.tolist() == [*range(48)]
+    path = file(["Series,0:00,1:00,2:00", "Forecast,5,5,5", "Demand,1,2,3"])
+    with pytest.raises(ValueError, match="--where Series=Forecast"):
+        read_signal(path)
+    assert read_signal(path, where={"Series": "Demand"}).values.tolist() == [1, 2, 3]
+
+
 @pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
 def test_midnight_that_closes_a_day(tmp_path, file, epoch):
     book = openpyxl.Workbook()
@@ -309,6 +336,12 @@ def test_json_series_are_told_apart_by_the_objects_around_them(file):
     with pytest.raises(ValueError, match="--where name=Gas"):
         read_signal(path)
     assert read_signal(path, where={"name": "wind"}).values.tolist() == [1, 2, 3, 4]
+
+
+def test_json_units_that_are_kept_apart_join_their_names(file):
+    hourly = {"time": ["2024-01-15T00:00", "2024-01-15T01:00"], "air": [50, 51]}
+    path = file(json.dumps({"hourly_units": {"air": "°F"}, "hourly": hourly}))
+    assert read_signal(path).column == "hourly.air (°F)"
 
 
 def test_parquet_keeps_its_index_and_zone(tmp_path):

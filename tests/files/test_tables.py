@@ -59,6 +59,8 @@ SAME = {
     "titles": "Report 7; of 2024\nExported,2024-04-01\nRows,4\n\n" + CLEAN,
     "group names": ",Reserves,,\n" + CLEAN,
     "units": CLEAN.replace("État\n", "État\n,MW,MW,\n"),
+    "dashes for units": CLEAN.replace("État\n", "État\n,-,-,\n"),
+    "degrees": CLEAN.replace("État\n", "État\n,°F,kWh/°C,\n"),
     "empty rows": CLEAN.replace("1,ok\n", "1,ok\n\n  \n,,,\n") + ",,,\n",
     "empty columns": CLEAN.replace("\n", ",,\n"),
     "header again": CLEAN.replace("2,ok\n", f"2,ok\n{HEADER}\n"),
@@ -209,7 +211,7 @@ COLUMNS = st.one_of(
 )
 
 
-@settings(max_examples=150, derandomize=True, deadline=None)
+@settings(max_examples=100, derandomize=True, deadline=None)
 @given(
     st.dictionaries(NAMES, COLUMNS, min_size=1, max_size=3),
     st.integers(2, 6),

@@ -11,6 +11,7 @@ from ..tables.names import listed
 from ..tables.options import Options
 from ..tables.table import Table
 from .choice import distinct
+from .clock import RULES
 from .recording import Recording
 
 
@@ -44,7 +45,7 @@ def within(
 
 
 def _zone_repeating(clock: datetime) -> str | None:
-    for name in sorted(available_timezones()):
+    for name in (*RULES, *sorted(available_timezones())):
         first = clock.replace(tzinfo=(zone := ZoneInfo(name)))
         if zone.dst(first) and first.utcoffset() != first.replace(fold=1).utcoffset():
             return name

@@ -43,11 +43,11 @@ def value_columns(
             f"{table.label} has no column of numbers: its first row is "
             f"{listed(table.layout.sample[0])}; leave only numbers in the signal's cells"
         )
-    first = names[numeric[0]]
+    likely = names[max(numeric, key=lambda index: len(set(table.layout.column(index))))]
     raise ValueError(
         f"{table.label} has several columns of numbers: {listed([names[i] for i in numeric])}; "
-        f"choose one, as in column={first!r} (--column {shlex.quote(first)}), and any to subtract "
-        "with minus (--minus)"
+        f"choose one, as in column={likely!r} (--column {shlex.quote(likely)}), and any to "
+        "subtract with minus (--minus)"
     )
 
 

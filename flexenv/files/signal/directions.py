@@ -52,10 +52,11 @@ class Directions:
             name, words = table.layout.names[index], _words(list(codes))
             marks = {given} if given else _NEGATIVE | {"-"}
             negative = [word for word in words if plain(word) in marks]
-            if negative and (given or {*map(plain, words)} <= _KNOWN | _SIGNS):
-                blank = ~np.isin(column, [codes[word] for word in words])
+            known = [word for word in words if given or plain(word) in _KNOWN | _SIGNS]
+            if negative and (known == words or known != negative):
+                blank = ~np.isin(column, [codes[word] for word in known])
                 for row in np.flatnonzero(blank & (values > 0)):
-                    table.reject(int(lines[row]), f"the value has no direction in {name!r}")
+                    table.reject(int(lines[row]), f"the value has no known direction in {name!r}")
                     values[row] = np.nan
                 values[np.isin(column, [codes[word] for word in negative]) & (values > 0)] *= -1
                 if not given:
@@ -67,7 +68,7 @@ class Directions:
                 return name, negative[0]
             named = negative or _HEADING.search(plain(name))
             doubtful = not given and 1 < len(words) <= _MOST_WORDS
-            if doubtful and {*map(plain, words)} - _KNOWN and (named or _turns(values, column)):
+            if doubtful and known != words and (named or _turns(values, column)):
                 note(
                     f"{table.label}: no value is negative, and column {name!r} may hold their "
                     f"direction, but its words ({listed(words)}) are not understood; name the "
@@ -79,10 +80,10 @@ class Directions:
         """Whether the heading or the words speak of a direction, or a few words keep changing."""
         layout = self._table.layout
         words = _words([plain(cell) for cell in layout.column(index)])
-        if len(set(words)) > _MOST_WORDS:
-            return False
-        if self._given or (_KNOWN | _SIGNS).intersection(words):
+        if (_KNOWN | _SIGNS | {self._given}).intersection(words):
             return True
+        if len(set(words)) > _MOST_WORDS or self._given:
+            return len(set(words)) <= _MOST_WORDS
         changing = layout.kind(index) is Kind.TEXT and len(list(groupby(words))) > len(set(words))
         return single and bool(changing or _HEADING.search(plain(layout.names[index])))
 

@@ -42,9 +42,11 @@ def unrolled(table: Table, column: str | None) -> Table:
     ):
         note(f"{table.where(rows.pop()[0])}: left out the last row, which is the next day's first")
 
+    dated_rows = Kind.TIME in map(table.layout.kind, others)
+
     def one_value_a_row() -> Iterator[NumberedRow]:
         cells = ((row, index) for row in rows for index in across)
-        if days_across:
+        if days_across or not dated_rows:  # rows without a date are series, not days
             cells = ((row, index) for index in across for row in rows)
         for (line, row), index in cells:
             yield line, [across[index], row[index], *(row[other] for other in others)]
@@ -61,4 +63,6 @@ def unrolled(table: Table, column: str | None) -> Table:
 
 def _is_midnight(*cells: str) -> bool:
     read = stamps.from_text(cells, stamps.DateTexts())
-    return bool(read.readable.all() and not (read.micros % stamps.DAY).any())
+    return bool(
+        read.readable.all() and not read.dates.any() and not (read.micros % stamps.DAY).any()
+    )

@@ -57,7 +57,7 @@ class TableReader:
         self._counters = [time for time in times if time.spelling in COUNTERS]
         moments = [tuple(row[time.index] for time in times) for row in table.layout.sample]
         single = not times or 3 * len(set(moments)) > 2 * len(moments)
-        taken = [*columns, *(time.index for time in times)]
+        taken = [*columns, *(time.index for time in times), *dict(table.filters)]
         self._directions = Directions(table, taken, single)
         parts = [self._read(chunk) for chunk in table.chunks()]
         if not any(len(part[0]) for part in parts):

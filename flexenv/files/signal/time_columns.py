@@ -72,7 +72,8 @@ def _counters(table: Table) -> list[TimeColumn]:
         spelling: index
         for index, name in reversed(list(enumerate(table.layout.names)))
         for spelling, heading in COUNTERS.items()
-        if heading.fullmatch(words(name)) and len(set(sample_numbers(table, index))) > 1
+        if heading.fullmatch(words(name.partition("(")[0]))
+        and len(set(sample_numbers(table, index))) > 1
     }
     return [TimeColumn(index, spelling) for spelling, index in found.items()]
 

@@ -109,7 +109,9 @@ def _collect(
         columns = {key: cells for key, cells in inner.items() if _is_column(cells)}
         if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:  # side by side
             rows = zip(*columns.values(), strict=True)
-            inner["columns"] = [dict(zip(columns, row, strict=True)) for row in rows]
+            units = (fields.get(key.replace(".", "_units.", 1)) for key in columns)
+            names = [f"{k} ({unit})" if unit else k for k, unit in zip(columns, units, strict=True)]
+            inner["columns"] = [dict(zip(names, row, strict=True)) for row in rows]
         for key, items in inner.items():
             _collect(items, f"{path}.{key}".lstrip("."), around | fields, lists)
 

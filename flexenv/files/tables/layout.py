@@ -8,7 +8,10 @@ from itertools import pairwise, zip_longest
 
 from .cells import VALUES, Kind, NumberedRow, Row, kind_of, plain
 
-_UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(w|wh|va|var)(/\w+)?|hz|%|-|s|min|h|utc|p\.?u\.?|units?")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|([kmg]?(w|wh|va|var)|(°|deg ?)[cf]|k|l)(/\S+)?"
+    r"|hz|%|-|s|min|h|utc|p\.?u\.?|units?"
+)
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,9 @@ def find_layout(
     else:
         start = _first_data_row(cells)
     top = start - 1
-    if header_line is None and not is_header and top > 0 and _under_header(*cells[top - 1 : start]):
+    if header_line is None and not is_header and top > 0 and annotates(*cells[top - 1 : start]):
         top -= 1
-    elif 0 < start < len(cells) and is_units(cells[start]):
+    elif 0 < start < len(cells) and _is_units(cells[start]):
         start += 1
     if start >= len(cells):
         return None
@@ -115,19 +118,20 @@ def _first_data_row(rows: list[Row]) -> int:
     return start
 
 
-def is_units(row: Row) -> bool:
+def _is_units(row: Row) -> bool:
     """Whether a row holds mostly units. Its first cell, under the time, may say anything."""
-    words = [plain(cell) for cell in row[1:] or row if kind_of(cell) is Kind.TEXT]
+    words = [plain(cell) for cell in row[1:] or row if kind_of(cell) is Kind.TEXT or cell == "-"]
     units = sum(bool(_UNIT.fullmatch(word)) for word in words)
     return 2 * units > len(words) and not any(kind_of(cell) in VALUES for cell in row)
 
 
-def _under_header(above: Row, row: Row) -> bool:
-    """Whether the last row before the data only annotates the names above it."""
-    if any(kind_of(cell) in VALUES for cell in above) or filled_length(above) < filled_length(row):
+def annotates(above: Row, row: Row) -> bool:
+    """Whether a row only annotates the names above it."""
+    if filled_length(above) < filled_length(row) or any(kind_of(c) in VALUES for c in above + row):
         return False
     names, notes = ({plain(cell) for cell in cells} - {""} for cells in (above, row))
-    return is_units(row) or len(notes) < len(names) == filled_length(above) <= len(row)
+    like_a_note = len(notes) < len(names) or above[0] == row[0]  # or of the same record type
+    return _is_units(row) or (like_a_note and len(names) == filled_length(above) <= len(row))
 
 
 def _names(titles: list[Row], header: list[Row], data: list[Row]) -> list[str]:

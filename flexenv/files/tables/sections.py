@@ -1,11 +1,12 @@
 """Telling apart tables that stand one below another: a new, different header ends a table."""
 
+import re
 import sys
 from collections.abc import Iterator
 from functools import partial
 
 from .cells import VALUES, Kind, NumberedRow, Row, kind_of, plain
-from .layout import heads, is_units
+from .layout import annotates, heads
 from .sources import Source, View
 from .text import SAMPLE_ROWS
 
@@ -36,25 +37,29 @@ def _starts(source: Source) -> Iterator[tuple[int, int, _Header]]:
     A row is data if it has a value where the table's first row has its time, or else a number.
     """
     header: _Header = ()
-    key = width = last = above_line = 0
-    above: Row = []  # the latest row since the data
+    key = width = last = above_line = others = 0
+    above: Row = []  # the latest of the other rows since the data
     openings: set[str] = set()  # of cells found to be values, which spares a look at most rows
     for line, row in source.rows():
         if not above and len(row) > key and row[key][:4] in openings:
             last = line
-        elif not any(map(str.strip, row)) or row == above or (above and is_units(row)):
+        elif not any(map(str.strip, row)) or row == above or annotates(above, row):
             continue
         elif heads(above, row) and (
             # One row of text amid the data is more likely a fault than a header.
             not header or above_line > last + 1 or len(row) != width or {*_names(above)} & {*header}
         ):
-            yield last + bool(header), line, (header := _names(above))
-            key, width, last, above, openings = _key(above, row), len(row), line, [], set()
+            key, width, header = _key(above, row), len(row), _names(above)
+            dated = kind_of(row[key]) is Kind.TIME and not re.match(r"\s*\d+:", row[key])
+            # Without dates, nothing shows that a part with its own title goes on from another.
+            apart = last and others > 1 and not dated
+            yield last and last + 1, line, (*header, str(line)) if apart else header
+            last, above, others, openings = line, [], 0, set()
         elif header and len(row) > key and kind_of(row[key]) in VALUES:
             openings.add(row[key][:4])
-            last, above = line, []
+            last, above, others = line, [], 0
         elif header or line < 3 * SAMPLE_ROWS:
-            above_line, above = line, row
+            above_line, above, others = line, row, others + 1
         else:
             return
 
