@@ -16,9 +16,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecFrameStack,
 from flexenv.scoring.agents import companions
 from flexenv.scoring.rollout import Predictor
 from flexenv.wrappers.bare import through
+from flexenv.wrappers.fit import check_fit, normalising
 from flexenv.wrappers.stacks import active_names, all_layers
 from flexenv.wrappers.stand_ins import Ground
-from flexenv.wrappers.trained import check_fit, last_observations, normalising, was_normalised
+from flexenv.wrappers.trained import last_observations, looks_bare, was_normalised
 
 from ..policy import EVERY_LIMIT
 
@@ -48,7 +49,7 @@ def load_zip(file: Path, env: Any) -> Predictor:
     if beside and beside[0].name == "config.yml":
         envs = _as_in_rl_zoo(file, model, beside[0].parent, ground)
     elif was_normalised(model) or (beside and last_observations(model)[0] is None):
-        statistics = _statistics(file, model, beside)
+        statistics = _statistics(file, model, beside, ground)
         envs = normalising(DummyVecEnv([ground.make]), statistics, str(file))
     policy: Any = model
     if envs is not None and active_names(trained := all_layers(envs)):
@@ -90,7 +91,7 @@ def _model(file: Path) -> Any:
     raise ValueError(f"{file} is not of an algorithm of SB3 or sb3-contrib; {_BY_HAND}")
 
 
-def _statistics(file: Path, model: Any, candidates: list[Path]) -> VecNormalize:
+def _statistics(file: Path, model: Any, candidates: list[Path], ground: Ground) -> VecNormalize:
     """The `VecNormalize` that belongs to the model."""
     found = {path: saved for path in candidates if (saved := _unpickled(path)) is not None}
     own = file.with_name(f"{file.stem}_vecnormalize.pkl")
@@ -104,24 +105,22 @@ def _statistics(file: Path, model: Any, candidates: list[Path]) -> VecNormalize:
         if _saved_together(model, saved):
             return saved
     (path, saved), *others = found.items()
-    rivals = [each for each in file.parent.glob("*.zip") if each != file and not _is_snapshot(each)]
     # RL Zoo's serve a whole run, and so do any beside EvalCallback's best model.
-    if others or (
-        file.stem != "best_model"
-        and any(path in companions(each) for each in rivals)
-        and path.parent == file.parent
-    ):
+    for_a_run = path.parent != file.parent or file.stem == "best_model"
+    rivals = (each for each in file.parent.glob("*.zip") if each != file and not _is_snapshot(each))
+    if others or (not for_a_run and any(path in companions(each) for each in rivals)):
         raise ValueError(
             f"cannot tell whether {' or '.join(each.name for each in found)} has the VecNormalize "
             f"statistics of {file}; rename the right file to {own.name}"
         )
     seen = _count(saved)
     if abs(seen - model.num_timesteps) > 0.1 * seen + 10 * model.n_envs:
-        warnings.warn(
-            f"{file} was saved after {model.num_timesteps:,} steps, but is scored with the "
-            f"statistics of {seen:,.0f} steps in {path}",
-            stacklevel=2,
-        )
+        doubt = f"was saved after {model.num_timesteps:,} steps, and they after {seen:,.0f}"
+    elif for_a_run or _is_snapshot(file) or _undoes(saved, model, ground):
+        return saved
+    else:
+        doubt = "last saw other ones"
+    warnings.warn(f"{file} is scored with the statistics in {path}, but {doubt}", stacklevel=2)
     return saved
 
 
@@ -145,6 +144,14 @@ def _saved_together(model: Any, saved: VecNormalize) -> bool:
     return last.shape == raw.shape and bool((last == saved.normalize_obs(raw)).all())
 
 
+def _undoes(saved: VecNormalize, model: Any, ground: Ground) -> bool:
+    """Whether these statistics turn the model's last observation back into a bare one."""
+    last = last_observations(model)[0]
+    if np.shape(last)[1:] != (ground.problem.layout.size,):
+        return True  # there is none, or its spaces are about to be refused
+    return looks_bare(saved.unnormalize_obs(last), ground.problem)
+
+
 def _count(saved: VecNormalize) -> float:
     moments = vars(saved).get("obs_rms", saved.ret_rms)
     return float((next(iter(moments.values())) if isinstance(moments, dict) else moments).count)
@@ -160,7 +167,7 @@ def _as_in_rl_zoo(file: Path, model: Any, folder: Path, ground: Ground) -> VecEn
     env = _wrapped(ground.make(**lengths), config.get("env_wrapper"), folder)
     envs: VecEnv = _wrapped(DummyVecEnv([lambda: env]), config.get("vec_env_wrapper"), folder)
     if config.get("normalize"):
-        statistics = _statistics(file, model, list(folder.glob("vecnormalize.pkl")))
+        statistics = _statistics(file, model, list(folder.glob("vecnormalize.pkl")), ground)
         envs = normalising(envs, statistics, str(file))
     return VecFrameStack(envs, config["frame_stack"]) if config.get("frame_stack") else envs
 

@@ -1,6 +1,5 @@
 """Making any agent act in an environment as it was trained to, or refusing it."""
 
-import glob
 import io
 import pickle
 import re
@@ -15,16 +14,11 @@ from ..simulation.problem import Problem, describe
 from ..simulation.stamps import check_same
 from ..wrappers.bare import Replayed, through
 from ..wrappers.calling import Caller
+from ..wrappers.fit import check_fit, normalising
 from ..wrappers.layers import Unknown, is_a, is_remote
 from ..wrappers.stacks import Stack, active_names, all_layers, reduced_vec_wrapper
 from ..wrappers.stand_ins import Ground, tiled_for_sb3
-from ..wrappers.trained import (
-    check_fit,
-    is_model,
-    normalising,
-    packed,
-    training_layers,
-)
+from ..wrappers.trained import is_model, packed, training_layers
 
 _STATISTICS = re.compile(
     r"[_.-]?(vec_?norm[a-z]*|normali[sz][a-z]*|stats|statistics)", re.IGNORECASE
@@ -32,7 +26,7 @@ _STATISTICS = re.compile(
 _COUNTING_STEPS = ("TimeAwareObservation", "TimeFeatureWrapper")
 
 
-def fitted(policy: Any, env: Any, name: str | None = None) -> Any:
+def fitted(policy: Any, env: Any, name: str | None = None) -> Caller:
     """`policy` with Stable-Baselines3's whole `predict`, ready to act in `env`.
 
     On a bare `env`, a live model gets its own wrappers. On a wrapped one, it is left to those.
@@ -69,7 +63,7 @@ def fitted(policy: Any, env: Any, name: str | None = None) -> Any:
                 f"{name} was trained under {wrapper} with episode_steps="
                 f"{agent.stack.ground.steps}, not {ground.steps}; use the same"
             )
-    return agent if caller.complete else caller
+    return caller
 
 
 def _own_layers(model: Any, ground: Ground, name: str) -> list[Any] | None:
@@ -116,15 +110,9 @@ def companions(file: Path) -> list[Path]:
     """
     folder = file.parent
     for config in sorted(folder.glob("*/config.yml")):
-        if (
-            any(folder.glob(f"{glob.escape(config.parent.name)}.zip"))
-            or (config.parent / "command.txt").is_file()
-        ):
-            return [
-                config,
-                *config.parent.glob("args.yml"),
-                *config.parent.glob("vecnormalize.pkl"),
-            ]
+        run = config.parent
+        if (run / "command.txt").is_file() or (folder / f"{run.name}.zip").is_file():
+            return [config, *run.glob("args.yml"), *run.glob("vecnormalize.pkl")]
     pickles = sorted(folder.glob("*.pkl"))
     own = [each for each in pickles if _model_named_by(each) == file.stem]
     models = {each.stem for each in folder.glob("*.zip")}

@@ -8,12 +8,13 @@ import numpy as np
 from ..controls.ways import Control
 from ..simulation.problem import Problem
 from .calling import Caller, owner
+from .fit import check_fit, check_statistics
 from .layers import is_active, layers_of
 from .runs import Run
 from .shared import SharedBatch
 from .shells import Array, Controlled, ControlledBatch
 from .stacks import Stack, all_layers
-from .trained import check_fit, check_statistics, detached, is_model, training_layers
+from .trained import detached, is_model, training_layers
 from .trials import Proven, proven
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .trained import detached
 
-ARGUMENTS = ("state", "episode_start", "deterministic")
+_ARGUMENTS = ("state", "episode_start", "deterministic")
 """Those of `predict`, after the observation."""
 
 
@@ -14,8 +14,7 @@ class Caller:
     """`predict` for a function, or for a model whose own `predict` takes or returns less.
 
     Attributes:
-        complete: whether the agent's own `predict` takes all the arguments, by these names.
-        brief: whether it leaves some out, or is a plain function.
+        brief: whether the agent's own `predict` leaves arguments out, or it is a plain function.
     """
 
     def __init__(self, agent: Any) -> None:
@@ -29,8 +28,7 @@ class Caller:
         self.agent = agent
         self._by_place, self._by_name, self._memory = _plan(function)
         method = function is not agent
-        self.complete = method and self._by_name == ARGUMENTS
-        self.brief = not method or self._by_place + len(self._by_name) < len(ARGUMENTS)
+        self.brief = not method or self._by_place + len(self._by_name) < len(_ARGUMENTS)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"agent": detached(self.agent)}
@@ -42,7 +40,7 @@ class Caller:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        values = dict(zip(ARGUMENTS, (state, episode_start, deterministic), strict=True))
+        values = dict(zip(_ARGUMENTS, (state, episode_start, deterministic), strict=True))
         named = {name: values[name] for name in self._by_name}
         if self._memory and state is not None:
             named[self._memory] = state
@@ -69,22 +67,22 @@ def _plan(function: Any) -> tuple[int, tuple[str, ...], str | None]:
     placed = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD][1:]
     named = {each.name for each in parameters if each.kind != each.POSITIONAL_ONLY}
     if any(each.kind == each.VAR_KEYWORD for each in parameters):
-        named.update(ARGUMENTS)
-    strangers = [each for each in placed if each.name not in ARGUMENTS or each.name not in named]
+        named.update(_ARGUMENTS)
+    strangers = [each for each in placed if each.name not in _ARGUMENTS or each.name not in named]
     needed = [placed.index(each) + 1 for each in strangers if each.default is each.empty]
     count = max(needed, default=0)
-    if not named.issuperset(ARGUMENTS) and (
+    if not named.issuperset(_ARGUMENTS) and (
         _in_sb3s_order(placed)
         or (not placed and any(p.kind == p.VAR_POSITIONAL for p in parameters))
     ):
-        count = len(ARGUMENTS)
-    by_name = tuple(name for name in ARGUMENTS[count:] if name in named)
+        count = len(_ARGUMENTS)
+    by_name = tuple(name for name in _ARGUMENTS[count:] if name in named)
     unnamed = not count and "state" not in named and placed and placed[0] in strangers
     return count, by_name, placed[0].name if unnamed else None
 
 
 def _in_sb3s_order(placed: list[inspect.Parameter]) -> bool:
     """Whether these are `predict`'s own arguments under other names, and not some settings."""
-    return len(placed) >= len(ARGUMENTS) and all(
+    return len(placed) >= len(_ARGUMENTS) and all(
         each.default is each.empty or each.default is None for each in placed[:2]
     )
