@@ -9,6 +9,8 @@ from flexenv.optimum.episode import ratings
 from flexenv.optimum.program import StoreLoads, WindowedLoads
 from flexenv.simulation.problem import Observation, Problem
 
+CARS = 1.0  # share
+
 
 def growing_blocks(single: int, steps: int, growth: float) -> NDArray[np.intp]:
     """Lengths in steps: `single` blocks of one, then ever longer ones, to cover about `steps`."""
@@ -20,10 +22,17 @@ def growing_blocks(single: int, steps: int, growth: float) -> NDArray[np.intp]:
 
 
 class Outlook:
-    """The loads' limits over blocks of those `durations`, of which the first is one step."""
+    """The loads' limits over blocks of those `durations`, of which the first is one step.
+
+    Attributes:
+        starts: (blocks,), each block's first step.
+        shifted: (blocks,), the block in which that step lay one step ago.
+    """
 
     def __init__(self, problem: Problem, durations: NDArray[np.intp]) -> None:
         self._problem, self._durations, stores = problem, durations, problem.stores
+        self.starts = np.cumsum(durations) - durations
+        self.shifted = np.searchsorted(self.starts, self.starts + 1, "right") - 1
         windowed, weight, rating = problem.windowed, problem.fleet.weight, ratings(problem.fleet)
         self._limits = problem.limits[:, windowed]
         self._shares = window_shares(durations, problem.window_steps)
@@ -33,14 +42,22 @@ class Outlook:
         lengths, ends = durations[:, None], np.cumsum(durations)[:, None]
         self._hours, self._elapsed = (each * problem.step_minutes / 60 for each in (lengths, ends))
         self._keep, self._kept = stores.keep**lengths, stores.keep ** (ends - 1)
+        self._unknown = lengths * (ends > problem.horizon)
         leaky = stores.keep < 1
         steps = np.where(leaky, (1 - self._keep) / np.where(leaky, 1 - stores.keep, 1), lengths)
         self._gain = stores.gain * steps
 
-    def families(self, seen: Observation, row: int) -> tuple[WindowedLoads | StoreLoads, ...]:
-        """The programme's loads, for one row of a batch of observations."""
+    def families(
+        self, seen: Observation, row: int, hedge: float
+    ) -> tuple[WindowedLoads | StoreLoads, ...]:
+        """The programme's loads, for one row of a batch of observations.
+
+        A plan that is sure of its forecast keeps no room in its stores for surprises. So each step
+        beyond the horizon charges `hedge` (kW) a kWh on a store that is full, pays as much on one
+        that is empty, and is linear in between.
+        """
         windowed = (self._windowed(seen, row),) if len(self._problem.windowed) else ()
-        return (*windowed, self._stores(seen, row)) if self._problem.stores else windowed
+        return (*windowed, self._stores(seen, row, hedge)) if self._problem.stores else windowed
 
     def _windowed(self, seen: Observation, row: int) -> WindowedLoads:
         index, window = self._problem.windowed, self._problem.window_steps
@@ -50,7 +67,7 @@ class Outlook:
         rounding = self._limits[TOLERANCE] / 10  # the history has been through float32
         return WindowedLoads(*self._windowed_loads, self._shares, low - rounding, high + rounding)
 
-    def _stores(self, seen: Observation, row: int) -> StoreLoads:
+    def _stores(self, seen: Observation, row: int, hedge: float) -> StoreLoads:
         """Bands and bounds stay as they are, but for a car's, which close on its departure."""
         stores = self._problem.stores
         parts = seen.band_min, seen.band_max, seen.level_min, seen.level_max, seen.level
@@ -75,4 +92,9 @@ class Outlook:
             high * present,
             least * closing - drift - rounding,
             most * closing - drift + rounding,
+            hedge
+            * self._unknown
+            * np.where(stay > 0, CARS, 1)
+            * present
+            / ((most - least) / 2 * closing + stores.gain * stores.power),
         )

@@ -27,7 +27,8 @@ class Certificate(NamedTuple):
 def certify(program: Program, solution: Solution) -> Certificate:
     """Evaluate the Lagrangian dual function, which by weak duality is a bound for any multipliers.
 
-    The power limits are kept inside the Lagrangian's minimisation, which has a closed form.
+    The power limits are kept inside the Lagrangian's minimisation, which has a closed form. A
+    store's `hedge` is left out, as only MPC has one.
     """
     prices, penalty = solution.prices, program.durations * program.trust
     error = solution.power.sum(axis=1) - program.reference
@@ -46,6 +47,15 @@ def certify(program: Program, solution: Solution) -> Certificate:
     return Certificate(cost, min(max(bound, 0.0), cost), float(np.max(violations)), gap)
 
 
+def _slopes(loads: StoreLoads, solution: Solution) -> tuple[Floats, Floats]:
+    """(T, n) each: the Lagrangian's slope in a store's power, just above zero and just below."""
+    worth = solution.multipliers[0][:, loads.index]  # of one more kWh after each step
+    for t in range(len(worth) - 1, 0, -1):
+        worth[t - 1] += loads.keep[t] * worth[t]
+    prices, stored = solution.prices[:, None], worth * loads.gain
+    return prices + stored * loads.efficiency, prices + stored / loads.efficiency
+
+
 def _windowed(
     loads: WindowedLoads, weight: Floats, solution: Solution
 ) -> tuple[float, float, Floats]:
@@ -57,39 +67,36 @@ def _windowed(
     slope[:-1] -= change[1:]
     for age in range(1, loads.shares.shape[1]):
         slope[:-age] += loads.shares[age:, age, None] * mean[age:]
-    least = _value(weight, slope, np.clip(-slope / weight, loads.low[0], loads.high[0]))
+    best = np.clip(-slope / weight, loads.low[0], loads.high[0])
+    least = float(_value(weight, slope, best).sum())
     least -= _support(multipliers, loads.low[1:], loads.high[1:])
-    return _value(weight, 0.0, power), least, excess
+    return float(_value(weight, 0.0, power).sum()), least, excess
 
 
 def _stores(loads: StoreLoads, weight: Floats, solution: Solution) -> tuple[float, float, Floats]:
     """The same for stores. An excess of level counts as the power that makes it in one step."""
     lossy, efficiency = loads.efficiency < 1, loads.efficiency
     power, multipliers = solution.power[:, loads.index], solution.multipliers[0][:, loads.index]
-    prices, both = solution.prices[:, None], solution.overlap[:, loads.index].clip(0) * lossy
+    both = solution.overlap[:, loads.index].clip(0) * lossy
     charge, discharge = np.maximum(power, 0) + both, np.maximum(-power, 0) + both
     level = loads.gain * (charge * efficiency - discharge / efficiency)
-    worth = multipliers.copy()  # of one more kWh after each step
     for t in range(1, len(level)):
         level[t] += loads.keep[t] * level[t - 1]
-        worth[-t - 1] += loads.keep[-t] * worth[-t]
     excess = np.maximum(
         _excess(np.where(lossy, charge + discharge, power), loads.low, loads.high),
         _excess(level, loads.level_min, loads.level_max) / loads.gain[0],
     )
 
-    up, down = prices + worth * loads.gain * efficiency, -prices - worth * loads.gain / efficiency
-    rise, fall = -up / weight, -down / weight
-    # For a lossy store, project those two onto the triangle c, g >= 0, c + g <= high.
-    cut = np.maximum((rise + fall - loads.high) / 2, np.maximum(rise, fall) - loads.high).clip(0)
-    best = np.where(lossy, (rise - cut).clip(0), rise.clip(loads.low, loads.high))
-    least = _value(weight, up, best) + _value(weight, down, (fall - cut).clip(0) * lossy)
+    # For a given c + g the Lagrangian is linear in the split, so its least is at one end.
+    up, down = _slopes(loads, solution)
+    rise, fall = (-up / weight).clip(0, loads.high), (-down / weight).clip(loads.low, 0)
+    least = float(np.minimum(_value(weight, up, rise), _value(weight, down, fall)).sum())
     least -= _support(multipliers, loads.level_min, loads.level_max)
-    return _value(weight, 0.0, charge) + _value(weight, 0.0, discharge), least, excess
+    return float(_value(weight, 0.0, charge + discharge).sum()), least, excess
 
 
-def _value(weight: Floats, slope: Floats | float, power: Floats) -> float:
-    return float(((weight * power / 2 + slope) * power).sum())
+def _value(weight: Floats, slope: Floats | float, power: Floats) -> Floats:
+    return (weight * power / 2 + slope) * power
 
 
 def _support(multipliers: Floats, low: Floats, high: Floats) -> float:

@@ -1,4 +1,4 @@
-"""From a schedule that splits lossy steps to programmes in which each step goes one way."""
+"""From a schedule that splits lossy steps to a programme in which each step goes one way."""
 
 from dataclasses import replace
 
@@ -7,12 +7,10 @@ from numpy.typing import NDArray
 
 from .program import Program, Solution, StoreLoads
 
-Charging = NDArray[np.bool_]  # (T, S): whether each store may charge, or else discharge
 
-
-def directed(program: Program, stores: StoreLoads, charging: Charging) -> Program:
-    """The programme in which lossy stores keep to those directions. Its schedules can be played."""
-    lossy = stores.efficiency < 1
+def directed(program: Program, stores: StoreLoads, relaxed: Solution) -> Program:
+    """The programme with each lossy step's direction fixed, so that its schedules can be played."""
+    lossy, charging = stores.efficiency < 1, _take_turns(stores, relaxed)
     one_way = replace(
         stores,
         efficiency=np.ones_like(stores.efficiency),
@@ -24,20 +22,21 @@ def directed(program: Program, stores: StoreLoads, charging: Charging) -> Progra
     return replace(program, families=families)
 
 
-def net_directions(stores: StoreLoads, relaxed: Solution) -> Charging:
-    """The way that each step's power goes on balance."""
-    return relaxed.power[:, stores.index] > 0
+def _take_turns(stores: StoreLoads, relaxed: Solution) -> NDArray[np.bool_]:
+    """(T, S): whether each store is to charge, or else to discharge.
 
-
-def alternating_directions(stores: StoreLoads, relaxed: Solution) -> Charging:
-    """Turn a run of split steps into turns at charging and discharging, in the same proportion.
-
-    Splitting wastes energy, which pays when a full store meets a lasting surplus. A real store
-    wastes it by taking turns, and stores that are out of step with each other keep the sum smooth.
+    Splitting a step wastes energy, which pays when full stores meet a lasting surplus. Real stores
+    waste it by taking turns. So of those that split a step, the ones that are owed the most
+    charging get it, and just enough of them to keep the fleet's sum.
     """
-    power, both = relaxed.power[:, stores.index], relaxed.overlap[:, stores.index]
-    share = (np.maximum(power, 0) + both) / (np.abs(power) + 2 * both + 1e-300)
-    split = both > 1e-4 * stores.rating
-    phase = np.arange(len(stores.index)) * (5**0.5 - 1) / 2 % 1
-    turns = np.floor(np.cumsum(share * split, axis=0) + phase)
-    return np.where(split, np.diff(turns, axis=0, prepend=0) > 0, power > 0)
+    power, overlap = relaxed.power[:, stores.index], relaxed.overlap[:, stores.index]
+    charge, size = np.maximum(power, 0) + overlap, np.abs(power) + 2 * overlap
+    charging, split = power > 0, overlap > 1e-4 * stores.rating
+    owed = np.zeros(len(stores.index))  # kW × steps
+    for t in np.flatnonzero(split.any(axis=1)):
+        queue = np.flatnonzero(split[t])
+        owed[queue] += charge[t, queue]
+        queue = queue[np.argsort(-owed[queue] / size[t, queue], kind="stable")]
+        charging[t, queue] = np.cumsum(size[t, queue]) - size[t, queue] / 2 < owed[queue].sum()
+        owed[queue] -= size[t, queue] * charging[t, queue]
+    return charging

@@ -62,8 +62,8 @@ def episode_program(problem: Problem, known: Hindsight) -> Program:
         if (course := known.stores) is None:
             raise ValueError("a fleet with devices needs their course; use hindsight() or given()")
         index = stores.index
-        keep, gain, _ = np.broadcast_arrays(stores.keep, stores.gain, course.band_min)
-        bounds = course.band_min, course.band_max, course.level_min, course.level_max
+        keep, gain, hedge, _ = np.broadcast_arrays(stores.keep, stores.gain, 0.0, course.band_min)
+        bounds = course.band_min, course.band_max, course.level_min, course.level_max, hedge
         families.append(
             StoreLoads(index, weight[index], rating[index], stores.efficiency, keep, gain, *bounds)
         )

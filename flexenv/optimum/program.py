@@ -3,8 +3,8 @@
     minimise  Σ_t durations_t (Σ_i weight_i d_ti² + trust_t (Σ_i d_ti - reference_t)²) / 2
 
 Each load's limits involve no other load. A lossy store may split a step between charging c and
-discharging g, with d = c - g, c + g within its power and effort on c² + g². That relaxation is
-convex, and exact at every step that is not split.
+discharging g, with d = c - g, c + g within its power and effort on (c + g)², which is what taking
+turns at that power would cost. That relaxation is convex, and exact where no step is split.
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class WindowedLoads(Loads):
 
 @dataclass(frozen=True, eq=False)
 class StoreLoads(Loads):
-    """x ← keep x + gain (η c - g / η) from x = 0, with d and x within bounds."""
+    """x ← keep x + gain (η c - g / η) from x = 0, with d and x in bounds; low <= 0 <= high."""
 
     efficiency: Floats  # (n,), η; where it is below 1, low = -high
     keep: Floats  # (T, n)
@@ -45,6 +45,7 @@ class StoreLoads(Loads):
     high: Floats
     level_min: Floats  # (T, n), kWh
     level_max: Floats
+    hedge: Floats  # (T, n): adds hedge (x - the middle of its bounds)² / 2 to the cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The best schedule in hindsight, with a verified lower bound."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,13 @@ from ..loads.fleet import Fleet
 from ..simulation.hindsight import Hindsight, given, hindsight
 from ..simulation.problem import Problem
 from .certified import certified
-from .directions import alternating_directions, directed, net_directions
+from .directions import directed
 from .episode import check_size, episode_program
 from .program import StoreLoads
 
 __all__ = ["Optimum", "check_size", "optimum_of", "solve_optimum"]
 
-_CLOSE = 1e-3  # a gap from losses that is not worth another solve
+LOSS_GAP = 0.005  # between cost and bound, beyond which the user is warned
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +86,13 @@ def optimum_of(
         stores = program.families[-1]
         if not isinstance(stores, StoreLoads) or (stores.efficiency == 1).all():
             return Optimum(relaxed.power.copy(), proof.cost, proof.lower_bound)
-        found: list[Optimum] = []
-        for choose in (net_directions, alternating_directions):
-            one_way = directed(program, stores, choose(stores, relaxed))
-            played, own = certified(one_way, cache, progress)
-            found.append(Optimum(played.power.copy(), own.cost, min(proof.lower_bound, own.cost)))
-            if own.cost <= proof.lower_bound * (1 + _CLOSE) + program.negligible:
-                break
-    return min(found, key=lambda optimum: optimum.cost)
+        played, own = certified(directed(program, stores, relaxed), cache, progress)
+    best = Optimum(played.power.copy(), own.cost, min(proof.lower_bound, own.cost))
+    if best.cost > best.lower_bound * (1 + LOSS_GAP) + program.negligible:
+        warnings.warn(
+            f"the best schedule found for these lossy batteries costs {best.cost:.6g}, but only "
+            f"{best.lower_bound:.6g} is proven, so a policy could score as little as "
+            f"{best.lower_bound / best.cost:.3f} on this episode; a shorter step narrows the gap",
+            stacklevel=3,
+        )
+    return best

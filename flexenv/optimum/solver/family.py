@@ -111,6 +111,8 @@ class StoreFamily(Family):
         self._put(3 * SIDE + RESIDUAL, loads.level_min / -self._level)
         self._put(4 * SIDE + RESIDUAL, loads.level_max / self._level)
         gain = loads.gain * (loads.rating / self._level)
+        self._put(stored.HEDGE, loads.hedge * (self._level / self._level_price))
+        self._put(stored.MIDDLE, (loads.level_min + loads.level_max) / (2 * self._level))
         self._put(stored.KEEP, loads.keep)
         self._put(stored.GAIN, gain * loads.efficiency)
         self._put(stored.DRAIN, gain / loads.efficiency)

@@ -28,6 +28,10 @@ class Manner(NamedTuple):
     iterations: int = 80
 
 
+COLD = Manner()
+WARM = Manner(room=0.02, gap=0.001, boldness=0.99, iterations=25)  # for a start from a guess
+
+
 class Standing(NamedTuple):
     """The solver's own estimate of where it is."""
 

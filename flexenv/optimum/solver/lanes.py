@@ -4,7 +4,7 @@ The solver's recurrences run along time, so only the loads can share an instruct
 compiler does not find that by itself. A `Lanes` value is an LLVM vector, which becomes whatever
 SIMD the machine has. It takes `+ - * /`, `abs`, `min` and `max`, with its like or with a float.
 
-These types exist in compiled code alone. Numba's cache does not see changes to this file.
+These types exist in compiled code alone.
 """
 
 import operator

@@ -13,10 +13,11 @@ from .lanes import Block, Lanes, everywhere, helper, total
 SIDES, VARIABLES = 5, 3
 CHARGE, DISCHARGE, LEVEL = range(SIDES * SIDE, SIDES * SIDE + VARIABLES * VARIABLE, VARIABLE)
 KEEP, GAIN, DRAIN = range(LEVEL + VARIABLE, LEVEL + VARIABLE + 3)  # x ← keep x + gain c - drain g
-_CC, _CG, _GG = range(DRAIN + 1, DRAIN + 4)  # the inverse of the step's own 2 × 2 matrix
-_FIRM = DRAIN + 4  # the curvature in the level of all that comes from this step on
-_GIVE = DRAIN + 5  # the share of a change in the level that survives the step's answer to it
-FIELDS = DRAIN + 6
+HEDGE, MIDDLE = DRAIN + 1, DRAIN + 2  # the cost has hedge (x - middle)² / 2
+_CC, _CG, _GG = range(MIDDLE + 1, MIDDLE + 4)  # the inverse of the step's own 2 × 2 matrix
+_FIRM = MIDDLE + 4  # the curvature in the level of all that comes from this step on
+_GIVE = MIDDLE + 5  # the share of a change in the level that survives the step's answer to it
+FIELDS = MIDDLE + 6
 
 
 @helper
@@ -50,10 +51,12 @@ def pull(loads: Block, curvature: Lanes, exposure: Lanes, ledger: Floats, scratc
             ledger[PRICE, t] * exposure,
             scratch[t, ROW + 1],
         )
-        effort += weight * (charge * charge + discharge * discharge)
-        loads[t, CHARGE + PULL] = scratch[t, ROW] - shared - weight * charge - price
-        loads[t, DISCHARGE + PULL] = scratch[t, ROW + 2] - shared - weight * discharge + price
-        loads[t, LEVEL + PULL] = scratch[t, ROW + 3] - scratch[t, ROW + 4]
+        off = loads[t, LEVEL + VALUE] - loads[t, MIDDLE]
+        effort += weight * (charge + discharge) * (charge + discharge) + loads[t, HEDGE] * off * off
+        shared += weight * (charge + discharge)
+        loads[t, CHARGE + PULL] = scratch[t, ROW] - shared - price
+        loads[t, DISCHARGE + PULL] = scratch[t, ROW + 2] - shared + price
+        loads[t, LEVEL + PULL] = scratch[t, ROW + 3] - scratch[t, ROW + 4] - loads[t, HEDGE] * off
     return effort
 
 
@@ -70,13 +73,13 @@ def factor(loads: Block, curvature: Lanes, split: Lanes, ledger: Floats, scratch
     """Eliminate the steps, from the last to the first. `split` is 1 for a lossy store, else 0."""
     later = everywhere(0.0)
     for t in range(ledger.shape[1] - 1, -1, -1):
-        weight, shared = ledger[DURATION, t] * curvature, scratch[t, STIFFNESS + 1]
-        charge, discharge = weight + scratch[t, STIFFNESS], weight + scratch[t, STIFFNESS + 2]
+        shared = ledger[DURATION, t] * curvature + scratch[t, STIFFNESS + 1]
+        charge, discharge = scratch[t, STIFFNESS], scratch[t, STIFFNESS + 2]
         inverse = 1.0 / ((charge + shared) * discharge + split * shared * charge)
         loads[t, _CC] = (discharge + split * shared) * inverse
         loads[t, _CG] = -split * shared * inverse
         loads[t, _GG] = split * (charge + shared) * inverse
-        firm = later + scratch[t, STIFFNESS + 3] + scratch[t, STIFFNESS + 4]
+        firm = later + loads[t, HEDGE] + scratch[t, STIFFNESS + 3] + scratch[t, STIFFNESS + 4]
         give = 1.0 / (1.0 + firm * _levers(loads, t)[2])
         loads[t, _FIRM], loads[t, _GIVE] = firm, give
         later = loads[t, KEEP] * loads[t, KEEP] * firm * give

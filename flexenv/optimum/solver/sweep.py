@@ -4,6 +4,9 @@ The method is Mehrotra's, except that every load chooses its own step length and
 iteration needs only two passes, and one load that is stuck does not hold back a thousand others.
 """
 
+import zlib
+from pathlib import Path
+
 from ..._checks import Floats
 from ..._kernels import kernel
 from . import stored, windowed
@@ -36,6 +39,10 @@ BEGIN, CORRECT, ADVANCE = 0, 1, 2
 # where limits coincide and the feasible set has no interior.
 _SOFTNESS = 1e-11
 
+# Numba renews a cached kernel when its own file or its signature changes, and a default argument is
+# part of the signature. So this makes the cache follow the helpers in the files beside this one.
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
 
 @kernel()
 def sweep(
@@ -48,6 +55,7 @@ def sweep(
     phase: int,
     least: float,  # slack × dual: where to BEGIN, or the least to aim at
     boldness: float,  # how much of the way to the nearest side to ADVANCE; the room to BEGIN with
+    sources: int = _SOURCES,
 ) -> tuple[float, float, float]:
     """Finish the pending Newton step at the ledger's prices, and prepare the next.
 

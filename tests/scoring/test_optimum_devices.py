@@ -1,0 +1,202 @@
+"""The optimum for stores, alone and among windowed loads."""
+
+import itertools
+import runpy
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from support import random_fleet, seeds, solve_qp
+
+import flexenv
+from flexenv import Fleet, rollout, solve_optimum
+from flexenv.baselines import MPC, Greedy
+from flexenv.devices import AirConditioners, Batteries, Chargers, HeatPumps, WaterHeaters
+from flexenv.optimum.certificate import certify
+from flexenv.optimum.certified import certified
+from flexenv.optimum.episode import episode_program
+from flexenv.optimum.program import Solution
+from flexenv.optimum.solver.iteration import COLD, Solver
+from flexenv.simulation.hindsight import hindsight
+
+ID = "flexenv/Homes-v0"
+GENERAL = Path(__file__).parents[2] / "examples" / "benchmarks" / "general_solver.py"
+least_cost = runpy.run_path(str(GENERAL))["least_cost"]
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(filled linearly|is proven|trimmed)")
+
+
+def random_devices(seed, decades=0):
+    """An environment with some of every kind, in any order, at a step of 1 to 60 minutes."""
+    rng = np.random.default_rng(seed)
+    size, weight = 10 ** rng.uniform(-decades, decades, (2, 2))
+    power = rng.uniform(1, 10, 2) * size
+    room = {"resistance": 10 ** rng.uniform(-1, 1, 2) / size, "capacitance": 2 * size}
+    groups = [
+        Batteries(
+            power=power,
+            capacity=power * 10 ** rng.uniform(-1, 1, 2),
+            round_trip=rng.choice([1, 0.9, 0.5], 2),
+            start=rng.choice([0, 0.4, 1], 2),
+            weight=weight,
+        ),
+        AirConditioners(power=power, **room, weight=weight[::-1]),
+        HeatPumps(power=power, **room),
+        WaterHeaters(power=[4.5]),
+        Chargers(power=[7, 11, 3], weight=weight[0]),
+        random_fleet(rng, 2, 60),
+    ]
+    fleet = Fleet.of(*(groups[k] for k in rng.permutation(6)[: rng.integers(2, 7)]))
+    reference = np.repeat(rng.uniform(-1, 1, 4), 6) * fleet.capacity * rng.choice([0.05, 0.8])
+    step = rng.choice([1, 5, 15, 60])
+    return gym.make(ID, fleet=fleet, reference=reference, step_minutes=step).unwrapped
+
+
+def program_of(env, seed):
+    env.reset(seed=seed)
+    return episode_program(env.problem, hindsight(env.problem, env.scenario))
+
+
+def replay(env, power, seed=0, options=None):
+    """The cost of playing a schedule, and its largest change by the guard, in ratings."""
+    env.reset(seed=seed, options=options)
+    problem = flexenv.describe(env)
+    infos = [env.step(problem.to_action(row))[4] for row in power]
+    change = np.abs([info["power"] for info in infos] - power)[:, problem.stores.index]
+    return sum(info["cost"] for info in infos), (change / problem.stores.power).max()
+
+
+@settings(max_examples=15)
+@given(seed=seeds)
+def test_the_bound_matches_a_general_solver_and_holds_for_any_multipliers(seed):
+    program = program_of(random_devices(seed), seed)
+    (solution, proof), true = certified(program, False, False), least_cost(program)
+    assert proof.lower_bound == pytest.approx(true, rel=1e-5, abs=1e-6)
+    noise = np.random.default_rng(seed).normal(0, 0.1, solution.table.shape)
+    wrong = certify(program, Solution(solution.table + noise))
+    assert wrong.lower_bound <= true * (1 + 1e-6) and wrong.doubt > 1e-5
+
+
+@settings(max_examples=40)
+@given(seed=seeds)
+def test_any_mix_is_certified_and_its_stores_play_it_as_it_is(seed):
+    env = random_devices(seed, decades=3)
+    episode = rollout(env, Greedy(env), seed)
+    best = solve_optimum(env.problem.fleet, episode, cache=False)
+    cost, change = replay(env, best.power, seed)
+    assert change < 1e-4
+    assert best.lower_bound <= min(episode.cost, cost) * (1 + 1e-5)
+    if not len(env.problem.windowed):
+        assert cost == pytest.approx(best.cost, rel=1e-4)
+
+
+@settings(max_examples=10)
+@given(seed=seeds)
+def test_mpc_solves_the_programme_that_it_states(seed):
+    env = random_devices(seed)
+    policy, observation = MPC(env), env.reset(seed=seed)[0]
+    for _ in range(3):
+        observation = env.step(policy.predict(observation)[0])[0]
+    seen = env.problem.decode([observation])
+    (program,) = policy._programs(policy.forecast(seen), seen)
+    standing = next(each for each in Solver(program, COLD) if each.gap < 1e-6 * each.cost)
+    assert standing.cost == pytest.approx(least_cost(program), rel=1e-4, abs=1e-5)
+
+
+@pytest.mark.parametrize("reference", [[4, 4, 4, 4, 4, 4], [3, -2, 5, 5, -4, 1]])
+def test_with_losses_the_true_optimum_lies_between_bound_and_cost(reference):
+    """The truth is the best over all 64 ways to give the steps their directions."""
+    reference, costs = np.array(reference, float), []
+    for charging in map(np.array, itertools.product([False, True], repeat=6)):
+        rows = np.vstack([np.eye(6), np.tri(6) * np.where(charging, 0.8, 1 / 0.8) / 4])
+        low, high = np.r_[-5.0 * ~charging, [-1.0] * 6], np.r_[5.0 * charging, [1.0] * 6]
+        power = solve_qp(1.01 * np.eye(6), -reference, rows, low, high)
+        costs.append((0.01 * power @ power + (power - reference) @ (power - reference)) / 2)
+    fleet = Fleet.of(Batteries(power=5, capacity=2, round_trip=0.64, start=0.5, weight=0.01))
+    with pytest.warns(UserWarning, match="a policy could score as little as"):
+        best = solve_optimum(fleet, reference, step_minutes=15)
+    assert best.lower_bound <= min(costs) <= best.cost * (1 + 1e-6)
+
+
+def test_batteries_take_turns_to_absorb_a_lasting_surplus():
+    env = gym.make("flexenv/Batteries-v0", loads=40, reference=np.full(72, 150.0))
+    best = solve_optimum(flexenv.describe(env).fleet, np.full(72, 150.0))
+    assert (best.power < -1).any()
+    assert replay(env, best.power)[0] < 1.005 * best.lower_bound
+
+
+def test_arguments_describe_the_same_episode_as_an_environment():
+    fleet = Fleet.of(AirConditioners(power=5.6), WaterHeaters(power=4.5), Chargers(power=[7, 7]))
+    reference, weather = 5 * np.sin(np.arange(48) / 5), np.linspace(25, 35, 48)
+    env = gym.make(ID, fleet=fleet, reference=reference, weather=weather, step_minutes=30)
+    episode = rollout(env, Greedy(env), 7)
+    with pytest.warns(UserWarning, match="draws at seed"):
+        same, other = (
+            solve_optimum(fleet, reference, step_minutes=30, weather=weather, seed=seed).cost
+            for seed in (7, 8)
+        )
+    assert solve_optimum(fleet, episode).cost == same != other
+    for wrong in ({"seed": 7}, {"step_minutes": 5}, {"weather": weather}):
+        with pytest.raises(ValueError, match="an episode brings its own"):
+            solve_optimum(fleet, episode, **wrong)
+    with pytest.raises(ValueError, match="of another fleet"):
+        solve_optimum(Fleet.mixed(4), episode)
+    with pytest.raises(ValueError, match="weather"):
+        solve_optimum(Fleet.mixed(4), reference, weather=weather)
+
+
+GROUPS = {
+    "B": Batteries(
+        power=[3, 5, 7, 10],
+        capacity=[3, 13.5, 7, 30],
+        round_trip=0.9,
+        start=0.5,
+        weight=[0.5, 1, 2, 4],
+    ),
+    "A": AirConditioners(
+        power=[4, 5, 6, 7],
+        resistance=[2.5, 2, 1.5, 1.5],
+        capacitance=[1.5, 2, 2.5, 2],
+        cop=2.5,
+        set_point=22,
+        comfort=1,
+        weight=[4, 2, 1, 0.5],
+    ),
+    "C": Chargers(power=[7, 7, 11, 11], weight=[1, 1, 2, 2]),
+}
+SESSIONS = {
+    "charger": [0, 0, 1, 2, 2, 3],
+    "arrival": [-4, 19, 8, 7.5, 13, 1],
+    "departure": [7, 31, 17, 9.5, 21, 23],
+    "energy": [22, 30, 18, 20, 40, 11],
+}
+
+
+@pytest.mark.parametrize(
+    ("kinds", "gain", "known"),
+    [
+        ("B", 0.015, (6970.5, 6972.2, 9276.2, 0)),
+        ("A", 0.006, (1301.3, 1301.3, 1480.7, 132.9)),
+        ("C", 0.005, (1258.0, 1258.0, 4256.2, 115.5)),
+        ("BAC", 0.025, (11238.8, 11241.4, 21374.5, 248.4)),
+    ],
+)
+def test_known_answers(data, kinds, gain, known):
+    """Bound, replayed schedule, Greedy and daily baseline energy, from another implementation."""
+    signal = flexenv.read_signal(data / "WindGenTotalLoadYTD_2014_1.csv").values
+    fleet, inputs, found = Fleet.of(*(GROUPS[kind] for kind in kinds)), {}, np.zeros(4)
+    if "A" in kinds:
+        inputs["weather"] = 28 + 8 * np.cos(2 * np.pi * (np.arange(288) / 12 - 15) / 24)
+    if "C" in kinds:
+        inputs["sessions"] = pd.DataFrame(SESSIONS)
+    for day in range(0, 169, 14):
+        reference = gain * signal[288 * day : 288 * (day + 1)]
+        env = gym.make(ID, fleet=fleet, reference=reference, **inputs)
+        greedy, best = rollout(env, Greedy(env)), solve_optimum(fleet, reference, **inputs)
+        cost = replay(env, best.power)[0]
+        assert cost == pytest.approx(best.cost, rel=1e-5) and cost < 1.005 * best.lower_bound
+        found += best.lower_bound, cost, greedy.cost, greedy.baseline.sum() / 12 / 13
+    assert found == pytest.approx(known, rel=1e-3)
