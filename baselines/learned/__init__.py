@@ -1,5 +1,5 @@
-"""Learned controllers. Running one needs only NumPy; training one needs the `sb3` extra."""
+"""Learned controllers. Running one needs only NumPy, as does training one by backpropagation."""
 
-from .agent import Pretrained, PretrainedShared, load_agent
+from .agent import Pretrained, PretrainedBids, PretrainedShared, load_agent
 
-__all__ = ["Pretrained", "PretrainedShared", "load_agent"]
+__all__ = ["Pretrained", "PretrainedBids", "PretrainedShared", "load_agent"]

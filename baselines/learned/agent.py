@@ -1,36 +1,23 @@
 """Running trained agents on the bare environment, with NumPy alone."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
-from flexenv._checks import Floats, one_of
+from flexenv._checks import Floats
 from flexenv._extras import require
-from flexenv.controls import ways as controls
-from flexenv.scoring import policies
+from flexenv.controls.bids import Bids
+from flexenv.controls.bids_loads import FEATURES
 from flexenv.scoring.rollout import Predictor
-from flexenv.simulation.problem import Observation, describe
+from flexenv.simulation.problem import Observation
 
 from ..policy import BROADCAST_ONLY, EVERY_LIMIT, Policy, State
-from .network import Network, Origin, read_agent
+from .fitting import make_control, misfit, task_of
+from .network import Actor, Bidding, Origin, read_agent
+from .packaged import packaged
 
 AGENT_FILE = "agent.npz"
-CONTROLS: dict[str, Any] = {
-    "per-load": controls.PerLoad,
-    "price": controls.Price,
-    "shared": controls.Shared,
-    "residual": controls.Residual,
-    "shared-residual": controls.Shared,
-}
-
-_PACKAGED = Path(__file__).parent / "agents"
-_PACKAGED_CONTROLS = ("shared-residual", "shared")
-_TRAINED_ON = {
-    "Balancing-v0": "Balancing-v0",
-    "WindFirming-v0": "WindFirming-v0",
-    "WindFirmingCausal-v0": "WindFirmingCausal-v0",
-    "WindFirmingOptOut-v0": "WindFirmingCausal-v0",
-}
 
 
 class Agent(Policy):
@@ -40,47 +27,77 @@ class Agent(Policy):
         base: the registered name of the policy that it corrects, or None for pure learning.
     """
 
-    def __init__(self, env: Any, origin: Origin, network: Network, name: str = "the agent") -> None:
+    def __init__(self, env: Any, origin: Origin, network: Actor, name: str = "the agent") -> None:
         super().__init__(env)
-        _check_fit(origin, env, name)
+        if fault := misfit(origin, self.problem):
+            raise ValueError(f"{name} {fault}")
         self.origin, self.base, self._network = origin, origin.base, network
-        self._control = make_control(origin, env)
-        sizes = tuple(space.shape[0] for space in self._control.spaces())
-        if sizes != (len(network.mean), len(network.biases[-1])):
+        self._control: Any = make_control(origin, env)
+        if not self._take(network):
             raise ValueError(f"{name} is damaged: its network does not fit its way of acting")
+        if self._control.central and origin.fleet is None:
+            warnings.warn(
+                f"{name} is in format version 1, which records only the size of its fleet; make "
+                "sure that these are the loads that it was trained on",
+                stacklevel=3,
+            )
+        needs_all = self._control.central or isinstance(self._control, Bids)
         inherited = getattr(self._control.base, "information", BROADCAST_ONLY)
-        self.information = EVERY_LIMIT if self._control.central else inherited
+        self.information = EVERY_LIMIT if needs_all else inherited
 
     def initial_state(self, batch: int) -> State:
-        return self._control.memory(batch)
+        return tuple(self._control.memory(batch))
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
-        view = self._control.view(seen, state)
-        return self._control.request(view, self._network(view.observation)), view.memory
+        control, network = self._control, self._network
+        if isinstance(network, Bidding):  # it pools over the fleet itself, so takes no rows
+            own, signal, state = control.parts(seen, state)
+            action = network.bidder.forward(own, signal, control.bidders.share).action
+            return control.cleared(seen, action), state
+        view = control.view(seen, state)
+        return control.request(view, network(view.observation)), view.memory
+
+    def _take(self, network: Actor) -> bool:
+        """Fit the control to the network, if they belong together."""
+        if not isinstance(network, Bidding):
+            sizes = tuple(space.shape[0] for space in self._control.spaces())
+            return sizes == (len(network.mean), len(network.biases[-1]))
+        if not network.forecaster.fits(self.problem.horizon):
+            return False
+        self._control = Bids(self.problem, network.forecaster)
+        return network.bidder.fits(FEATURES, self._control.spaces()[0].shape[0] - 2 * FEATURES)
 
 
 class Pretrained(Agent):
-    """The packaged agent for the environment's task, for a fleet of any size.
+    """A correction to Greedy for windowed loads, learned by PPO.
+
+    It is the packaged agent for the environment's task and kinds of load, for a fleet of any size.
 
     Args:
         env: the environment, single or vector.
-        control: "shared-residual", the stronger, is a learned correction to `Greedy`. "shared" is
-            learned from nothing, and needs only the broadcast.
+        control: "shared-residual" is that correction. "shared" is learned from nothing, and needs
+            only the broadcast. "bids" is the strongest.
+
+    Raises:
+        NotApplicable: if no packaged agent fits.
     """
 
     def __init__(self, env: Any, *, control: str = "shared-residual") -> None:
-        one_of("control", control, _PACKAGED_CONTROLS)
-        if (task := _task_of(env)) not in _TRAINED_ON:
-            raise ValueError(f"no agent is packaged for {task}; make one with `flexenv train`")
-        origin, network = read_agent(_PACKAGED / control / f"{_TRAINED_ON[task]}.npz")
-        super().__init__(env, origin, network, "the packaged agent")
+        super().__init__(env, *packaged(control, env), "the packaged agent")
 
 
 class PretrainedShared(Pretrained):
-    """`Pretrained(env, control="shared")`, for the benchmark to find by name."""
+    """One network in every load, learned from nothing by PPO, that needs only the broadcast."""
 
     def __init__(self, env: Any) -> None:
         super().__init__(env, control="shared")
+
+
+class PretrainedBids(Pretrained):
+    """Loads bid and the grid clears one price; learned by backpropagation through the simulator."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env, control="bids")
 
 
 def load_agent(path: str | os.PathLike[str], env: Any, *, any_task: bool = False) -> Predictor:
@@ -88,8 +105,9 @@ def load_agent(path: str | os.PathLike[str], env: Any, *, any_task: bool = False
 
     Args:
         path: a folder from `flexenv train`, or its `agent.npz`; or the `.zip` of a
-            Stable-Baselines3 model trained on the bare environment. A `.zip` holds pickles, which
-            can run any code: load only those you trust.
+            Stable-Baselines3 or sb3-contrib model, with its `VecNormalize` statistics or RL Zoo
+            folder beside it. A `.zip` holds pickles, which can run any code: load only those you
+            trust.
         env: the environment to act in.
         any_task: allow a task other than the one that the agent was trained on.
     """
@@ -100,53 +118,13 @@ def load_agent(path: str | os.PathLike[str], env: Any, *, any_task: bool = False
         )
     if file.suffix == ".zip":
         require("stable_baselines3", "sb3")
-        from .models import load_plain
+        from .sb3_files import load_zip
 
-        return load_plain(file, describe(env))
+        return load_zip(file, env)
     origin, network = read_agent(file)
-    if not any_task and (task := _task_of(env)) != origin.task:
+    if not any_task and (task := task_of(env)) != origin.task:
         raise ValueError(
             f"{path} was trained on {origin.task}, not {task}; score it with --task {origin.task}, "
             "or load it with any_task=True"
         )
     return Agent(env, origin, network, str(path))
-
-
-def make_control(origin: Origin, env: Any) -> controls.Control:
-    """The way of acting that `origin` names, for this environment."""
-    kind = CONTROLS[one_of("control", origin.control, CONTROLS)]
-    bases = []
-    if origin.base is not None:  # names only: a saved agent must not make us run a file
-        bases = [policies.find(one_of("base", origin.base, policies.registered())).build(env)]
-    control: controls.Control = kind(describe(env), *bases)
-    return control
-
-
-def _check_fit(origin: Origin, env: Any, name: str) -> None:
-    problem, remedy = describe(env), "use the same, or train another with `flexenv train`"
-    for setting in ("horizon", "step_minutes"):
-        if (ours := getattr(origin, setting)) != (theirs := getattr(problem, setting)):
-            raise ValueError(
-                f"{name} was trained with {setting}={ours:g}, not {theirs:g}; {remedy}"
-            )
-    if origin.window_steps != problem.window_steps:
-        raise ValueError(
-            f"{name} was trained with an energy window of {origin.window_steps} step(s), but this "
-            f"fleet's is {problem.window_steps}; {remedy}"
-        )
-    kind = CONTROLS[one_of("control", origin.control, CONTROLS)]
-    if kind.central and origin.loads != len(problem.fleet):
-        raise ValueError(
-            f"{name} controls exactly {origin.loads} loads, not {len(problem.fleet)}; use that "
-            "many, or train with --control shared, which fits any number"
-        )
-
-
-def _task_of(env: Any) -> str:
-    describe(env)
-    inner = getattr(env, "unwrapped", env)
-    if hasattr(inner, "task"):
-        return str(inner.task)
-    if hasattr(inner, "get_attr"):
-        return str(inner.get_attr("task")[0])
-    raise ValueError(f"env must come from gym.make('flexenv/…') or make_vec, not {env!r}")

@@ -10,7 +10,10 @@ from flexenv._extras import require
 from flexenv.cli import options as data
 
 if TYPE_CHECKING:
-    from .training import Run
+    from rich.console import Console
+
+    from .runs import Training
+    from .setting import Setting
 
 AGENTS = Path("flexenv-agents")
 
@@ -19,100 +22,157 @@ def _agent(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="The agent")
 
 
+@data.spread
 def train(
     task: Annotated[str, data.environment_option("A task's id.")] = "WindFirmingCausal-v0",
     control: Annotated[
-        str, _agent("How it acts: per-load, price, shared, residual or shared-residual.")
-    ] = "per-load",
+        str | None,
+        _agent(
+            "How it acts: per-load, price, shared, residual, shared-residual or bids. "
+            "Default: per-load, or bids for backprop."
+        ),
+    ] = None,
     base: Annotated[
         str | None, _agent("The registered policy that a residual corrects. Default: greedy.")
     ] = None,
-    algorithm: Annotated[str, _agent("ppo or sac.")] = "ppo",
+    algorithm: Annotated[
+        str, _agent("ppo or sac, from Stable-Baselines3; or backprop, which does best.")
+    ] = "ppo",
     steps: Annotated[
         int | None,
-        _agent("Samples to train on; a shared network gets one from each load. Default: tuned."),
+        _agent(
+            "Samples to train on; ppo and sac count each load of a shared network. Default: tuned."
+        ),
     ] = None,
     seed: Annotated[int, _agent("Of the network, its exploration and its episodes.")] = 0,
     out: Annotated[
         Path | None, _agent(f"A folder to write or resume. Default: one in {AGENTS}/.")
     ] = None,
-    signal: data.SignalFiles = None,
-    column: data.Column = None,
-    minus: data.Minus = None,
-    flip: data.Flip = False,
-    read: data.ReadOptions = None,
-    fleet: data.FleetFile = None,
+    *,
+    own: data.OwnData,
     loads: data.Loads = None,
     horizon: data.Horizon = 5,
     step_minutes: data.StepMinutes = 5.0,
     episode_steps: data.EpisodeSteps = 288,
     full_scale: data.FullScale = None,
+    tensorboard: Annotated[bool, _agent("Also write TensorBoard logs in the folder.")] = False,
 ) -> None:
-    """Train an agent with Stable-Baselines3, keeping the one that does best in validation.
+    """Train an agent, keeping the one that does best in validation.
 
     Repeat the command to resume an interrupted run, or with more --steps to extend one.
+
+    Examples:
+        flexenv train --algorithm backprop --task Batteries-v0
+        flexenv train --control shared --out my-agent --tensorboard
     """
-    require("stable_baselines3", "sb3")
+    from rich.console import Console
+
+    from flexenv.files.atomic import sole_use
+
     from .setting import Setting
 
     options = {"horizon": horizon, "step_minutes": step_minutes, "episode_steps": episode_steps}
     options |= {"full_scale": full_scale} if full_scale is not None else {}
-    files = {
-        "signal": data.load_signal(signal, column, minus, flip, read),
-        "fleet": data.load_fleet(fleet, read),
-    }
-    setting = Setting.checked(task, control, base, algorithm, seed, loads, {**options, **files})
-    from .training import Run
-
-    origin = setting.origin
-    parts = origin.task, control, origin.base, origin.algorithm, f"seed{seed}"
-    run = Run.of(setting, out or AGENTS / "-".join(filter(None, parts)), steps)
-    _learn_with_bar(run)
-    run.curve.draw(run.folder)
+    setting = Setting.checked(task, control, base, algorithm, seed, loads, options | own.load())
+    origin, steps, kind = setting.origin, setting.steps(steps), _kind_of_run(setting)
+    if tensorboard:
+        require("tensorboard", "tensorboard")
+    parts = origin.task, origin.control, origin.base, origin.algorithm, f"seed{seed}"
+    folder = out or AGENTS / "-".join(filter(None, parts))
+    with sole_use(folder):
+        run = kind(setting, folder, steps)
+        console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+        _learn_with_bar(run, console, tensorboard)
+        run.curve.draw(folder)
     _summarise(run)
-    same = ["--task", origin.task, "--policy", str(run.folder)]
-    for name, value, default in (
-        ("fleet", fleet, None),
-        ("loads", loads, None),
-        ("horizon", horizon, 5),
-        ("step-minutes", step_minutes, 5),
+    same = ["--task", origin.task, "--policy", str(folder)]
+    settling = [
+        pair
+        for pair in own.read or ()
+        if pair.startswith(("fleet.", "weather.", "sessions.", "window"))
+    ]
+    for name, values, default in (
+        ("fleet", [own.fleet], None),
+        ("weather", own.weather or (), None),
+        ("sessions", [own.sessions], None),
+        ("read", settling, None),
+        ("loads", [loads], None),
+        ("horizon", [horizon], 5),
+        ("step-minutes", [step_minutes], 5),
     ):
-        same += [f"--{name}", str(value)] if value != default else []
+        same += [word for each in values if each != default for word in (f"--{name}", str(each))]
     typer.echo(f"Score it with: flexenv bench {shlex.join(same)}")
 
 
-def _learn_with_bar(run: "Run") -> None:
-    from rich.console import Console
+def _kind_of_run(setting: "Setting") -> "type[Training]":
+    if setting.origin.algorithm == "backprop":
+        from .backprop import BackpropRun
+
+        return BackpropRun
+    try:
+        require("stable_baselines3", "sb3")
+    except ModuleNotFoundError as error:
+        remedy = f"{error}; or use --algorithm backprop, which needs no extra"
+        raise ModuleNotFoundError(remedy, name=error.name) from None
+    from .training import Run
+
+    return Run
+
+
+def _announce(run: "Training", console: "Console", tensorboard: bool) -> None:
+    origin = run.setting.origin
+    way = origin.control + (f" on top of {origin.base}" if origin.base else "")
+    console.print(
+        f"Training {run.setting.algorithm_name} with the control {way} on {origin.task} "
+        f"({origin.loads:,} loads), for {run.steps:,} steps, in {run.folder}"
+    )
+    if origin.control == "per-load":
+        console.print(
+            "The per-load control usually ends far behind Greedy. --algorithm backprop does best; "
+            "with Stable-Baselines3, try --control shared."
+        )
+    if run.done:
+        console.print(f"Resuming from step {run.done:,}")
+    if tensorboard:
+        console.print(f"Watch it with: tensorboard --logdir {shlex.quote(str(run.folder))}")
+
+
+def _learn_with_bar(run: "Training", console: "Console", tensorboard: bool) -> None:
     from rich.progress import Progress
 
     from .curve import Curve
 
-    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
-    done = run.model.num_timesteps
-    if done >= run.steps:
-        console.print(f"{run.folder} is already trained for {done:,} steps; give more --steps")
+    if run.done >= run.steps:
+        console.print(f"{run.folder} is already trained for {run.done:,} steps; give more --steps")
         return
-    if done:
-        console.print(f"Resuming from step {done:,} in {run.folder}")
+    _announce(run, console, tensorboard)
+    shown = list(run.curve.points)
     try:
-        with Progress(console=console, refresh_per_second=2) as bar:
-            line = bar.add_task("Training", total=run.steps, completed=done)
+        with Progress(console=console, refresh_per_second=2, transient=True) as bar:
+            line = bar.add_task("Training", total=run.steps, completed=run.done)
 
             def show(steps: int, curve: Curve) -> None:
-                best = f", best cost {curve.best.cost:,.0f}" if curve.points else ""
-                bar.update(line, completed=steps, description=f"Training{best}")
+                for point in curve.points[len(shown) :]:
+                    console.print(f"  step {point.steps:>11,}: {curve.in_words(point.cost)}")
+                    shown.append(point)
+                bar.update(line, completed=steps)
 
-            run.learn(show)
+            run.learn(show, tensorboard)
     except KeyboardInterrupt:
         console.print(f"Interrupted. Repeat the command to resume from {run.folder}")
         raise
 
 
-def _summarise(run: "Run") -> None:
-    best, base = run.curve.best, run.setting.origin.base
-    costs = {"this agent" if base is None else f"this agent, on top of {base}": best.cost}
-    costs |= run.curve.yardsticks
+def _summarise(run: "Training") -> None:
+    curve, origin = run.curve, run.setting.origin
+    name = "this agent" if origin.base is None else f"this agent, on top of {origin.base}"
+    costs = {name: curve.best.cost} | curve.yardsticks
     typer.echo("Mean cost of a validation episode:")
     for name, cost in costs.items():
-        typer.echo(f"  {name:<{max(map(len, costs))}}  {cost:>12,.0f}")
-    typer.echo(f"Saved the agent of step {best.steps:,} and its learning curve in {run.folder}")
+        relative = f"  {cost / curve.unit:6.3f} × Greedy's" if curve.unit else ""
+        typer.echo(f"  {name:<{max(map(len, costs))}}  {cost:>12,.0f}{relative}")
+    if curve.unit and curve.best.cost > curve.unit and origin.algorithm != "backprop":
+        typer.echo("It is behind Greedy. For a stronger agent, train with --algorithm backprop.")
+    typer.echo(
+        f"Saved the agent of step {curve.best.steps:,} and its learning curve in {run.folder}"
+    )

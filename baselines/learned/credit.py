@@ -19,13 +19,12 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from flexenv._checks import Floats
+from flexenv.controls.bids_market import greedy_price
 from flexenv.controls.features import Features
 from flexenv.loads.limits import REST
 from flexenv.loads.safety import safe_interval
 from flexenv.simulation.problem import Observation
 from flexenv.wrappers.shared import SharedBatch
-
-from ..greedy import clearing_price
 
 
 class Credited(VectorWrapper):
@@ -43,11 +42,11 @@ class Credited(VectorWrapper):
         features = Features(self._problem)
         self._typical_price, self._unit = features.typical_price, features.size
         shape = (env.env.num_envs, self._problem.layout.depth, len(self._problem.fleet))
-        self._twins = np.zeros(shape)
+        self._twins, self._levels = np.zeros(shape), np.zeros((shape[0], len(self._problem.stores)))
         self.stakes = np.ones(env.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        self._twins[:] = self._problem.limits[REST]
+        self._twins[:], self._levels[:] = self._problem.limits[REST], 0
         return self.env.reset(seed=seed, options=options)[0], {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -58,15 +57,15 @@ class Credited(VectorWrapper):
         rewards = self._savings(view.seen, power) / (self._unit * self._typical_price)
         kept = {}
         if truncated.any():
-            self._twins[:] = self._problem.limits[REST]
+            self._twins[:], self._levels[:] = self._problem.limits[REST], 0
             kept = {"final_obs": info["final_obs"], "final_info": {}}
         return observations, rewards.ravel(), terminated, truncated, kept
 
     def _savings(self, seen: Observation, power: Floats) -> Floats:
         weight, reference = self._problem.fleet.weight, seen.forecast[:, 0].copy()
-        price = clearing_price(reference, seen.safe_min, seen.safe_max, 1 / weight)[:, None]
+        price = greedy_price(reference, seen.safe_min, seen.safe_max, 1 / weight)[:, None]
         wanted = price / weight
-        greedy, twin = wanted.clip(seen.safe_min, seen.safe_max), self._move_twins(wanted)
+        greedy, twin = wanted.clip(seen.safe_min, seen.safe_max), self._move_twins(seen, wanted)
         slope = 1 + ((greedy == wanted) @ (1 / weight))[:, None]
         error = (power.sum(axis=1) - reference)[:, None]
         self.stakes = np.sqrt(1 + np.abs(price) / self._typical_price).repeat(len(weight))
@@ -74,10 +73,16 @@ class Credited(VectorWrapper):
         savings: Floats = change * (change / 2 - error) + lead * (price + lead / (2 * slope))
         return savings - weight * (power**2 - twin**2) / 2
 
-    def _move_twins(self, wanted: Floats) -> Floats:
+    def _move_twins(self, seen: Observation, wanted: Floats) -> Floats:
         interval = np.empty((len(wanted), 2, wanted.shape[1]))
         safe_interval(self._problem.limits, self._problem.window_steps, self._twins, interval)
         power = wanted.clip(interval[:, 0], interval[:, 1])
+        if stores := self._problem.stores:
+            ours = np.s_[:, stores.index]
+            bounds = np.array([seen.level_min[ours], seen.level_max[ours]])
+            reach = stores.power_to_reach(self._levels, bounds)
+            power[ours] = wanted[ours].clip(*reach).clip(seen.band_min[ours], seen.band_max[ours])
+            self._levels = stores.moved(self._levels, power[ours])
         self._twins[:, 1:] = self._twins[:, :-1]
         self._twins[:, 0] = power
         return power

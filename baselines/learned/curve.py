@@ -35,6 +35,14 @@ class Curve:
     def best(self) -> Point:
         return min(self.points, key=lambda point: point.cost)
 
+    @property
+    def unit(self) -> float | None:
+        """Greedy's cost, where Greedy can run."""
+        return self.yardsticks.get("greedy") or None
+
+    def in_words(self, cost: float) -> str:
+        return f"{cost / self.unit:.3f} × Greedy's cost" if self.unit else f"cost {cost:,.0f}"
+
     def write_table(self, folder: Path) -> None:
         lines = [["steps", "agent", *self.yardsticks]]
         lines += [list(map(str, (*point, *self.yardsticks.values()))) for point in self.points]
@@ -55,6 +63,9 @@ class Curve:
         axes.set_xlim(left=0)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(EngFormatter())
+        if unit := self.unit:
+            relative = axes.secondary_yaxis("right", (lambda y: y / unit, lambda y: y * unit))
+            relative.set_ylabel("× Greedy's")
         axes.spines[["top", "right"]].set_visible(False)
         figure.legend(loc="outside lower center", ncols=5, frameon=False)
         with replacing(folder / PICTURE_FILE) as scratch:

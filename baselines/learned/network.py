@@ -3,15 +3,18 @@
 import json
 import os
 import zipfile
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from flexenv.controls.bids_signal import Forecaster
 from flexenv.files.atomic import replacing
 
-FORMAT_VERSION = 1
+from .bidder import Bidder
+
+FORMAT_VERSION = 2
 """Raise it whenever the file's layout, a feature or the meaning of an action changes."""
 
 INPUT_LIMIT = 10.0
@@ -33,6 +36,8 @@ class Origin:
     horizon: int
     step_minutes: float
     window_steps: int
+    kinds: tuple[str, ...] = ("windowed",)  # of load, in the order of `KINDS`
+    fleet: str | None = None  # the digest in the problem's stamp; version 1 has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +59,44 @@ class Network:
         return np.tanh(values) if self.squashed else values.clip(-1, 1)
 
 
-def write_agent(path: str | os.PathLike[str], origin: Origin, network: Network) -> None:
+class Bidding(NamedTuple):
+    """What backpropagation trains: a network, and the fitted forecast that is among its inputs."""
+
+    bidder: Bidder
+    forecaster: Forecaster
+
+
+Actor = Network | Bidding
+
+
+def write_agent(path: str | os.PathLike[str], origin: Origin, network: Actor) -> None:
     """Save a `.npz` of float32 arrays and one JSON text."""
-    description = {"format_version": FORMAT_VERSION, "squashed": network.squashed}
-    arrays: dict[str, Any] = {"mean": network.mean, "gain": network.gain}
-    for depth, (weight, bias) in enumerate(zip(network.weights, network.biases, strict=True)):
-        arrays |= {f"weight_{depth}": weight, f"bias_{depth}": bias}
+    description = {"format_version": FORMAT_VERSION, "squashed": False}
+    arrays: dict[str, Any]
+    if isinstance(network, Bidding):
+        arrays = network.bidder._asdict() | {"forecast": network.forecaster.weights}
+    else:
+        description["squashed"] = network.squashed
+        arrays = {"mean": network.mean, "gain": network.gain}
+        for depth, (weight, bias) in enumerate(zip(network.weights, network.biases, strict=True)):
+            arrays |= {f"weight_{depth}": weight, f"bias_{depth}": bias}
     with replacing(path) as scratch:
         np.savez(scratch, description=json.dumps(description | asdict(origin)), **arrays)
 
 
-def read_agent(path: str | os.PathLike[str]) -> tuple[Origin, Network]:
+def read_agent(path: str | os.PathLike[str]) -> tuple[Origin, Actor]:
     """Load what `write_agent` saved. Nothing is unpickled."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
             description = json.loads(str(stored["description"]))
             version = int(description.pop("format_version"))
             if version <= FORMAT_VERSION:
-                network = _network(dict(stored), bool(description.pop("squashed")))
-                return Origin(**description), network
+                squashed = bool(description.pop("squashed"))
+                origin = Origin(**description)
+                origin = replace(origin, kinds=tuple(origin.kinds))
+                if origin.algorithm == "backprop":
+                    return origin, _bidding(dict(stored))
+                return origin, _network(dict(stored), squashed)
     except (ValueError, KeyError, TypeError, AttributeError, EOFError, zipfile.BadZipFile):
         raise ValueError(
             f"{path} is damaged, or is not an agent saved by `flexenv train`; copy it again"
@@ -91,3 +115,10 @@ def _network(arrays: dict[str, Array], squashed: bool) -> Network:
     if not np.isfinite(network(network.mean[None])).all():  # wrong shapes raise here too
         raise ValueError("the weights are not finite")
     return network
+
+
+def _bidding(arrays: dict[str, Array]) -> Bidding:
+    *weights, forecast = (arrays[name].astype(np.float32) for name in (*Bidder._fields, "forecast"))
+    if not all(np.isfinite(each).all() for each in (*weights, forecast)):
+        raise ValueError("the weights are not finite")
+    return Bidding(Bidder(*weights), Forecaster(forecast))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from flexenv.simulation.problem import Problem
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -18,6 +20,29 @@ class Recipe:
     gamma: float
     log_noise: float | None = None  # PPO's initial log standard deviation of an action
     options: dict[str, Any] = field(default_factory=dict)
+    validation_episodes: int = 32
+
+
+@dataclass(frozen=True)
+class Backprop:
+    """How backpropagation trains. A step is one step of one small fleet."""
+
+    steps: int
+    stretch: int  # steps that the cost is propagated back through
+    tail: int  # at its end, which teach nothing since their consequences are cut off
+    stride: int  # the network learns from one step in so many, as neighbours say much the same
+    fleets: int  # in an update
+    loads: int  # in each
+    groups: int = 12  # of so many fleets, which take turns
+    probes: int = 5  # stretches on which Greedy measures each fleet's usual cost
+    width: int = 32  # of each of a load's two layers
+    grid_width: int = 64
+    learning_rate: float = 1e-2  # at the start; it falls linearly to zero
+    focus: float = 0.6  # a stretch is drawn by this power of Greedy's squared error on it
+    varied: float = 0.4  # the share of fleets that are unlike the task's
+    odd_worth: float = 0.5  # what their costs count for
+    mirror: bool = True
+    validation_episodes: int = 64
 
 
 def _ppo(steps: int, batch: int, epochs: int, trace: float) -> dict[str, Any]:
@@ -29,7 +54,7 @@ def _sac(updates: int, batch: int, entropy: float | str) -> dict[str, Any]:
     return {"gradient_steps": updates, "batch_size": batch, "ent_coef": entropy, **replay}
 
 
-ALGORITHMS = ("ppo", "sac")
+ALGORITHMS = {"ppo": "PPO", "sac": "SAC", "backprop": "backpropagation"}
 RECIPES = {
     ("ppo", "per-load"): Recipe(600_000, 128, 64, 1.5e-3, 0.5, -0.3, _ppo(16, 512, 3, 0.8)),
     ("ppo", "residual"): Recipe(300_000, 128, 64, 1e-4, 0.8, -3.0, _ppo(16, 512, 3, 0.8)),
@@ -38,9 +63,20 @@ RECIPES = {
     ("ppo", "shared-residual"): Recipe(
         14_000_000, 12_800, 32, 6e-3, 0.93, -2.0, _ppo(24, 12_800, 2, 0.95)
     ),
+    ("ppo", "bids"): Recipe(6_000_000, 12_800, 32, 2e-3, 0.93, -2.7, _ppo(24, 12_800, 2, 0.95)),
     ("sac", "per-load"): Recipe(100_000, 32, 64, 1e-3, 0.8, None, _sac(2, 256, "auto_0.01")),
     ("sac", "residual"): Recipe(100_000, 32, 64, 1e-4, 0.8, None, _sac(2, 256, "auto_0.01")),
     ("sac", "price"): Recipe(150_000, 32, 64, 2e-3, 0.8, None, _sac(1, 256, "auto_0.01")),
     ("sac", "shared"): Recipe(3_000_000, 800, 32, 2e-3, 0.9, None, _sac(3, 512, 0.003)),
     ("sac", "shared-residual"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
+    ("sac", "bids"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
 }
+WINDOWED = Backprop(3_000_000, stretch=48, tail=8, stride=1, fleets=32, loads=16)
+STORES = Backprop(3_000_000, stretch=288, tail=72, stride=4, fleets=16, loads=16)
+
+
+def recipe_for(algorithm: str, control: str, problem: Problem) -> Recipe | Backprop:
+    """The settings. Stores remember for hours, so their gradients run through whole days."""
+    if algorithm == "backprop":
+        return STORES if problem.stores else WINDOWED
+    return RECIPES[algorithm, control]

@@ -1,8 +1,10 @@
 """What a training run is asked to do, and the environments that follow from it."""
 
 import warnings
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -12,20 +14,24 @@ from flexenv._checks import fits_in_memory, one_of, whole
 from flexenv.controls.ways import Control, Shared
 from flexenv.envs.single import FlexEnv
 from flexenv.envs.vector import FlexVectorEnv
+from flexenv.loads.fleet import Fleet
 from flexenv.scoring.protocol import Protocol
 from flexenv.scoring.rollout import Predictor
+from flexenv.simulation.surroundings import inputs_of
 from flexenv.simulation.tasks import TASKS, task_name
 from flexenv.wrappers.shared import SharedBatch
 from flexenv.wrappers.shells import ControlledBatch
 
-from .agent import CONTROLS, make_control
 from .credit import Credited
+from .fitting import CONTROLS, kinds_in, make_control
 from .network import Origin
-from .recipes import ALGORITHMS, RECIPES, Recipe
+from .recipes import ALGORITHMS, Backprop, Recipe, recipe_for
 
-VALIDATION_EPISODES = 32
 _VALIDATION_LOADS = 20_000  # summed over the episodes, so a large fleet gets fewer of them
 _HELD_OUT = 0.2  # of a user's signal, from its end
+_PARTICULAR = ("fleet", "weather", "sessions", "reference")
+
+Env = TypeVar("Env", FlexEnv, FlexVectorEnv)
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,16 @@ class Setting:
     """A checked request to train."""
 
     origin: Origin
-    recipe: Recipe
+    recipe: Recipe | Backprop
     options: dict[str, Any]  # of the environment
     identity: dict[str, Any]  # all that must stay the same when a run resumes
+    general: bool  # whether the fleet and all that happens to its devices are the task's own
 
     @classmethod
     def checked(
         cls,
         task: str,
-        control: str,
+        control: str | None,
         base: str | None,
         algorithm: str,
         seed: int,
@@ -49,31 +56,48 @@ class Setting:
         options: dict[str, Any],
     ) -> "Setting":
         task, algorithm = task_name(task), one_of("algorithm", algorithm.lower(), ALGORITHMS)
+        if control is None:
+            control = "bids" if algorithm == "backprop" else "per-load"
         if one_of("control", control, CONTROLS).endswith("residual"):
             base = base or "greedy"
         elif base is not None:
             raise ValueError("a base is for the controls residual and shared-residual; choose one")
-        if "split" in options:
-            raise ValueError("training uses the train and validation splits; leave split out")
-        protocol = Protocol.checked(options | {"split": "train"}, loads, 0, False, None)
+        if algorithm == "backprop" and control != "bids":
+            raise ValueError("backprop trains only the control bids; leave control out")
+        for name in options.keys() & {"split", "hold_out"}:
+            raise ValueError(
+                f"training makes its own train and validation splits; leave {name} out"
+            )
+        split = {"split": "train"} if options.get("signal") is None else {}
+        protocol = Protocol.checked(options | split, loads, 0, False, None)
         env = protocol.make(task, quiet=False)
         problem, seed = env.problem, whole("seed", seed, 0, 2**31)
         sizes = len(problem.fleet), problem.horizon, problem.step_minutes, problem.window_steps
         origin = Origin(task, control, base, algorithm, seed, *sizes)
-        _check_size(make_control(origin, env), RECIPES[algorithm, control])
+        recipe = recipe_for(algorithm, control, problem)
+        _check_size(make_control(origin, env), recipe)
         _check_signal(env, protocol.options)
         identity = protocol.settings(env) | asdict(origin)
-        del identity["flexenv"]
-        options = protocol.options | {"fleet": problem.fleet}
-        return cls(origin, RECIPES[algorithm, control], options, identity)
+        del identity["flexenv"], identity["kinds"], identity["fleet"]
+        origin = replace(origin, kinds=kinds_in(problem.fleet), fleet=problem.stamp["fleet"])
+        general = all(protocol.options[name] is None for name in _PARTICULAR)
+        return cls(origin, recipe, protocol.options | {"fleet": problem.fleet}, identity, general)
+
+    def steps(self, asked: int | None) -> int:
+        """How long to train."""
+        return self.recipe.steps if asked is None else whole("steps", asked, 1)
+
+    @property
+    def algorithm_name(self) -> str:
+        return ALGORITHMS[self.origin.algorithm]
 
     @property
     def shared(self) -> bool:
-        return CONTROLS[self.origin.control] is Shared
+        return issubclass(CONTROLS[self.origin.control], Shared)
 
-    def training_envs(self) -> VectorEnv[Any, Any, Any]:
+    def training_envs(self, rows: int) -> VectorEnv[Any, Any, Any]:
         """The training episodes behind the agent's control, with the rewards to learn from."""
-        fleets = self.recipe.rows // self.origin.loads if self.shared else self.recipe.rows
+        fleets = rows // self.origin.loads if self.shared else rows
         envs = self._fleets(max(fleets, 1), "train")
         control = make_control(self.origin, envs)
         if isinstance(control, Shared):
@@ -83,23 +107,30 @@ class Setting:
 
     def validation_envs(self) -> FlexVectorEnv:
         """The bare environment on episodes that training never draws."""
-        count = min(max(_VALIDATION_LOADS // self.origin.loads, 4), VALIDATION_EPISODES)
+        count = min(max(_VALIDATION_LOADS // self.origin.loads, 4), self.recipe.validation_episodes)
         return self._fleets(count, "validation")
 
+    def training_env(self, fleet: Fleet) -> FlexEnv:
+        """The training episodes round another fleet."""
+        unused = {"weather", "sessions"}.difference(inputs_of(fleet))
+        return self._on_split(FlexEnv, "train", fleet=fleet, **dict.fromkeys(unused))
+
     def _fleets(self, count: int, split: str) -> FlexVectorEnv:
+        make = partial(FlexVectorEnv, num_envs=count, autoreset_mode=AutoresetMode.SAME_STEP)
+        return self._on_split(make, split)
+
+    def _on_split(self, make: Callable[..., Env], split: str, **changes: Any) -> Env:
+        """A user's signal is cut in two, where `hold_out` would spend another share on testing."""
+        own_signal = self.options["signal"] is not None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # `checked` has reported any gaps
-            envs = FlexVectorEnv(
-                self.origin.task,
-                count,
-                autoreset_mode=AutoresetMode.SAME_STEP,
-                **self.options | {"split": split},
-            )
-        if self.options["signal"] is not None:
-            usable = envs.episodes.usable
+            options = self.options | changes | {"split": None if own_signal else split}
+            env = make(self.origin.task, **options)
+        if own_signal:
+            usable = env.episodes.usable
             cut = len(usable) - max(round(_HELD_OUT * len(usable)), 1)
-            envs.episodes.usable = usable[:cut] if split == "train" else usable[cut:]
-        return envs
+            env.episodes.usable = usable[:cut] if split == "train" else usable[cut:]
+        return env
 
 
 def mean_cost(envs: FlexVectorEnv, policy: Predictor) -> float:
@@ -113,8 +144,8 @@ def mean_cost(envs: FlexVectorEnv, policy: Predictor) -> float:
     return -reward * envs.problem.fleet.capacity
 
 
-def _check_size(control: Control, recipe: Recipe) -> None:
-    if control.central:
+def _check_size(control: Control, recipe: Recipe | Backprop) -> None:
+    if control.central and isinstance(recipe, Recipe):
         samples = recipe.options.get("buffer_size") or recipe.options["n_steps"] * recipe.rows
         values = samples * control.spaces()[0].shape[0]
         remedy = "use fewer loads, or --control shared, which suits any number"

@@ -7,9 +7,10 @@ import numpy as np
 
 from flexenv import Fleet
 from flexenv._checks import Floats
+from flexenv.controls.bids_market import greedy_price
 from flexenv.scoring.statistics import ratio_of_sums
 
-from ..greedy import Greedy, clearing_price
+from ..greedy import Greedy
 from .days import MODES, Days, Results, Run
 
 PAPER = "The paper's settings"
@@ -56,7 +57,7 @@ def _accepted_error(reference: Floats) -> float:
     """The tracking error of the least cost at each step, were there power limits only."""
     fleet, rows = Fleet.paper(), (len(reference), 1)
     low, high = np.tile(fleet.power_min, rows), np.tile(fleet.power_max, rows)
-    price = clearing_price(reference, low, high, 1 / fleet.weight)  # which is minus the error
+    price = greedy_price(reference, low, high, 1 / fleet.weight)  # which is minus the error
     return float(np.abs(price).sum() / np.abs(reference).sum())
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._checks import Floats
 from ..loads.limits import FALL, RISE
 from ..simulation.problem import Observation, Problem
+from .bids_loads import OF_STORES, Bidders
 
 BOUND = 10.0
 """No feature is larger in magnitude."""
@@ -39,9 +40,13 @@ class Features:
             *((level - self._middle) / self.size for level in fleet.sustainable_range),
             np.log(fleet.weight * self.size / self.typical_price),
         ]
+        self._bidders = Bidders(problem) if problem.stores else None
 
     def broadcast(self, seen: Observation) -> list[Floats]:
-        """(B,) each: the forecast, the fleet's recent totals, its summed interval and the time."""
+        """(B,) each: the forecast, the fleet's recent totals, its summed interval and the time.
+
+        A fleet with stores adds the time of day, and the means of what `own` adds.
+        """
         now = seen.forecast[:, 0]
         low, high = seen.safe_min.sum(axis=1), seen.safe_max.sum(axis=1)
         fill = _position(now, low, high, self._fleet_size)
@@ -51,7 +56,7 @@ class Features:
             *(now - seen.history.sum(axis=2).T),
         ]
         angle = seen.minute_of_hour * (np.pi / 30)
-        return [
+        features = [
             (now - self._middle.sum()) / self._fleet_size,
             *(np.arcsinh(_GAIN * gap / self._fleet_size) for gap in gaps),
             (high - low) / self._fleet_size,
@@ -60,14 +65,25 @@ class Features:
             np.sin(angle),
             np.cos(angle),
         ]
+        if self._bidders:
+            day = seen.hour_of_day * (np.pi / 12)
+            means = self._bidders.share[0] @ self._bidders.features(seen)[..., OF_STORES]
+            features += [np.sin(day), np.cos(day), *means.T]
+        return features
 
     def own(self, seen: Observation) -> list[Floats]:
-        """(B, N) or (N,) each: a load's last power, its recent changes, its room and its limits."""
+        """(B, N) or (N,) each: a load's last power, its recent changes, its room and its limits.
+
+        A fleet with stores adds what a bidder knows of its level, its stay and its band.
+        """
         history = seen.history.swapaxes(0, 1)
         last = history[0]
         powers = [last - self._middle, *np.diff(history, axis=0)]
         powers += [seen.safe_min - last, seen.safe_max - last]
-        return [power / self.size for power in powers] + self._limits
+        features = [power / self.size for power in powers] + self._limits
+        if self._bidders:
+            features += [*self._bidders.features(seen)[..., OF_STORES].transpose(2, 0, 1)]
+        return features
 
     def of_request(self, seen: Observation, request: Floats) -> tuple[list[Floats], list[Floats]]:
         """Own and broadcast features of the (B, N) safe powers that a base policy would draw."""

@@ -82,6 +82,7 @@ def saved(tmp_path):
     inputs = np.ones(make().observation_space.shape, np.float32)
     weights, biases = (np.zeros((len(inputs), 3), np.float32),), (np.full(3, 0.5, np.float32),)
     origin = Origin("WindFirming-v0", "per-load", None, "sac", 0, 3, 5, 5.0, 5)
+    origin = replace(origin, fleet=flexenv.describe(make()).stamp["fleet"])
     write_agent(tmp_path / "agent.npz", origin, Network(inputs, inputs, weights, biases, True))
     return tmp_path / "agent.npz"
 
@@ -106,7 +107,7 @@ def rewrite(file, changes, **arrays):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda file: rewrite(file, {"format_version": 2, "new": 1}), "upgrade flexenv"),
+        (lambda file: rewrite(file, {"format_version": 3, "new": 1}), "upgrade flexenv"),
         (lambda file: rewrite(file, {"control": "residual", "base": "a.py:f"}), "unknown base"),
         (lambda file: rewrite(file, {"control": "residual"}), "damaged"),
         (lambda file: rewrite(file, {"control": "price"}), "damaged"),

@@ -81,7 +81,7 @@ def test_training_improves_on_the_untrained_policy(control, steps, rows, tmp_pat
 def test_a_loads_credit_changes_with_its_action_as_the_fleets_cost_does():
     outcomes, bare = [], gym.make_vec(f"flexenv/{TASK}", 1, fleet=Fleet.mixed(LOADS))
     for own in (-0.8, 0.6):
-        envs = setting("shared", rows=LOADS, episode_steps=288).training_envs()
+        envs = setting("shared", rows=LOADS, episode_steps=288).training_envs(LOADS)
         envs.reset(seed=2)
         observations, _ = bare.reset(seed=2)
         for actions in ([0.3] * LOADS, [own, 0.1, -0.2, 0.5, 0.9]):
@@ -137,10 +137,10 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(algorithm, tmp_path):
 
 
 def test_the_end_of_a_users_signal_is_held_out():
-    chosen = setting(signal=np.sin(np.arange(10 * STEPS)), rows=200)
+    chosen = setting(signal=np.sin(np.arange(10 * STEPS)))
     drawn = [
         set(envs.reset(seed=0)[1]["episode_index"].tolist())
-        for envs in (chosen.training_envs(), chosen.validation_envs())
+        for envs in (chosen.training_envs(200), chosen.validation_envs())
     ]
     assert drawn == [set(range(8)), {8, 9}]
     with pytest.raises(ValueError, match="at least two episodes"):
@@ -158,7 +158,7 @@ def test_a_new_process_gives_a_saved_agent_the_same_score_without_torch(tmp_path
     arguments = ["train", *SMALL, "--control", "shared-residual", "--steps", 1, "--out", folder]
     assert command(*arguments) == 0
     assert "on top of greedy" in capsys.readouterr().out
-    names = {"agent.npz", "checkpoint.zip", "learning_curve.csv", "learning_curve.png"}
+    names = {"agent.npz", "checkpoint.zip", "learning_curve.csv", "learning_curve.png", ".lock"}
     assert {file.name for file in folder.iterdir()} == names
     assert command(*arguments) == 0
     assert "already trained" in capsys.readouterr().err

@@ -1,0 +1,60 @@
+"""The gradient of a stretch's true cost in a bidder's weights, by backpropagation through time.
+
+The network's inputs count as given: the gradient says what each bid did to the cost with all later
+bids as they were. Passing it through the inputs too took longer and learned no better.
+"""
+
+import numpy as np
+
+from flexenv._checks import Floats
+from flexenv.controls.bids_market import Clearing
+
+from .bidder import Bidder, Trace
+from .practice import Stretch
+
+
+class Tape:
+    """Plays a stretch and unwinds it.
+
+    Each step's record replaces the last stretch's in turn. Freeing them all at once would have the
+    allocator hand back, and then fault in, tens of megabytes at every update.
+
+    Attributes:
+        traces: the network's passes at the steps that are taught, in order.
+    """
+
+    def __init__(self) -> None:
+        self.traces: dict[int, Trace] = {}
+        self._steps: dict[int, tuple[Floats, Clearing]] = {}
+
+    def play(self, bidder: Bidder, stretch: Stretch) -> Floats:
+        """Each fleet's weighted cost, (B,)."""
+        group, state = stretch.group, stretch.state
+        dynamics, bidders = group.dynamics, group.bidders
+        powers = np.empty((len(stretch.reference), *dynamics.shape))
+        for step, reference in enumerate(stretch.reference):
+            seen = dynamics.look(stretch.first + step, state)
+            trace = bidder.forward(bidders.features(seen), stretch.signal[step], bidders.share)
+            clearing = group.market.clear(reference, seen, trace.action)
+            self._steps[step], powers[step] = (state, clearing), clearing.power
+            if step in stretch.taught:
+                self.traces[stretch.taught.index(step)] = trace
+            state = dynamics.advance(state, clearing.power)
+        costs, self._slopes = dynamics.cost(powers, stretch.reference)
+        self._slopes *= stretch.weight[:, None]
+        return np.asarray(costs.sum(axis=0) * stretch.weight)
+
+    def unwind(self, bidder: Bidder, stretch: Stretch) -> Bidder:
+        """The gradient of the sum of what `play` has just returned."""
+        group, dynamics = stretch.group, stretch.group.dynamics
+        total, by_state = Bidder(*map(np.zeros_like, bidder)), np.zeros_like(stretch.state)
+        for step in reversed(range(len(stretch.reference))):
+            state, clearing = self._steps[step]
+            by_state, by_power = dynamics.advance_back(clearing.power, by_state)
+            by_power += self._slopes[step]
+            by_action, by_interval = group.market.clear_back(clearing, by_power, by_state[0])
+            dynamics.look_back(stretch.first + step, state, by_interval, by_state)
+            if step in stretch.taught:
+                trace = self.traces[stretch.taught.index(step)]
+                bidder.backward(trace, group.bidders.share, by_action, total)
+        return total
