@@ -21,7 +21,7 @@ def progress_bar(folder: Path) -> Iterator[Callable[[int, int], None]]:
                 console.print(f"Resuming: {done} of {total} results are already in {folder}")
             bar.add_task("", total=total)
             bar.start()
-        bar.update(bar.task_ids[0], completed=done)
+        bar.update(bar.task_ids[0], completed=done, total=total)
 
     try:
         yield progress

@@ -1,33 +1,35 @@
 """Scoring policies on the same episodes against the optimum."""
 
 import contextlib
-import hashlib
 import itertools
-import json
+import math
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..envs.single import FlexEnv
-from ..simulation.tasks import task_name
+from ..files.atomic import sole_use
 from . import store
-from .executors import execute
-from .jobs import Job, isolated
-from .policies import Entrant, find, registered
-from .protocol import DEFAULT_TASKS, Protocol
+from .executors import Execute, executor
+from .jobs import Job, any_changed
+from .plan import Plan
+from .policies import Entrant
+from .protocol import Protocol
 from .results import Results
 from .store import Row
+
+Progress = Callable[[int, int], None]
+
+_YARDSTICKS = ("optimum", "lower_bound", "paper_cost", "optimum_trace")
+_NOTES_A_POLICY = 3
 
 
 def benchmark(
     policies: Any = None,
     tasks: str | Sequence[str] | None = None,
     *,
+    suite: str | None = None,
     full: bool = False,
     episodes: int | Sequence[int] | None = None,
     seed: int = 0,
@@ -35,7 +37,7 @@ def benchmark(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Results:
     """Score policies against the certified optimum. This is `flexenv bench`.
@@ -43,170 +45,153 @@ def benchmark(
     Args:
         policies: a list, or a dict by name, of anything that `--policy` takes, of functions that
             build a policy from an environment, or of policies. By default, every registered one.
-        tasks: ids, by default all but `Windup-v0`.
+        tasks: ids. By default, those of the suite.
+        suite: "paper" (the default without `tasks`), "devices" or "all".
         full: run the fixed protocol of 52 episodes a task, not the quick look of 4.
         episodes: instead, how many episodes to spread evenly over the signal, or their numbers.
-        seed: of the opt-out events, and of the global generators that a policy may use.
+        seed: of opt-outs, synthetic sessions and hot-water use, and Python's global generators.
         loads: the size of each task's own fleet, 100 by default.
         out: a folder for the rows. A run with the same settings resumes or extends it.
         workers: local processes, by default one a core. With 1, all runs in this process.
         scheduler: instead, the address of a Dask scheduler.
         progress: called with the number of finished rows and their total.
-        options: for the environments, as in `gym.make`; `split` defaults to "test".
+        options: for the environments, as in `gym.make`; `split` defaults to "test". `weather`
+            and `sessions` go to the tasks that can use them.
 
     A policy that fails does not raise: see `Results.failures`.
     """
     protocol = Protocol.checked(options, loads, seed, full, episodes)
-    return Plan.of(protocol, policies, tasks).run(out, workers, scheduler, progress)
+    return run(Plan.of(protocol, policies, tasks, suite), out, workers, scheduler, progress)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Every row that a run should end with."""
+def run(
+    plan: Plan,
+    out: str | os.PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Results:
+    """Compute the rows that `out` lacks, storing each as it finishes."""
+    folder = None if out is None else Path(out)
+    with contextlib.ExitStack() as stack:
+        entrants = list(plan.entrants.values())
+        execute = stack.enter_context(executor(plan.protocol, entrants, workers, scheduler))
+        if folder:
+            stack.enter_context(sole_use(folder))
+        return _Run(plan, folder, execute, progress).finish()
 
-    protocol: Protocol
-    settings: Row
-    episodes: dict[str, list[int]]  # by task
-    jobs: list[Job]
 
-    @classmethod
-    def of(cls, protocol: Protocol, policies: Any, tasks: str | Sequence[str] | None) -> "Plan":
-        names = DEFAULT_TASKS if tasks is None else [tasks] if isinstance(tasks, str) else tasks
-        envs = {name: protocol.make(name, quiet=False) for name in map(task_name, names)}
-        if not envs:
-            raise ValueError(f"tasks is empty; choose from {', '.join(DEFAULT_TASKS)}")
-        episodes = {task: protocol.episodes_of(env) for task, env in envs.items()}
-        entrants = _entrants(registered() if policies is None else policies)
-        jobs = []
-        for task, env in envs.items():
-            field = _field(protocol, task, entrants, optional=policies is None)
-            shown = _lively(env, episodes[task])
-            jobs += [Job(task, k, each, k == shown) for k in episodes[task] for each in field]
-        return cls(protocol, protocol.settings(next(iter(envs.values()))), episodes, jobs)
+class _Run:
+    """The rows of one folder, while its lock is held."""
 
-    def folder_in(self, parent: Path) -> Path:
-        """The folder of an interrupted run of this same plan, or else a new one."""
-        wanted = [(*_key(job), job.entrant and job.entrant.fingerprint) for job in self.jobs]
-        name = hashlib.sha256(json.dumps([self.settings, wanted]).encode()).hexdigest()[:8]
-        for number in itertools.count(1):
-            folder = parent / (name if number == 1 else f"{name}-{number}")
-            if len(self._stored(folder / store.FILE_NAME)) < len(self.jobs):
-                break
-        return folder
-
-    def run(
-        self,
-        out: str | os.PathLike[str] | None,
-        workers: int | None,
-        scheduler: str | None,
-        progress: Callable[[int, int], None] | None,
-    ) -> Results:
-        """Compute the rows that `out` lacks, storing each as it finishes."""
-        file = None if out is None else Path(out) / store.FILE_NAME
-        rows = self._stored(file) if file else {}
-        todo = [job for job in self.jobs if rows.get(_key(job), {}).get("status") != "ok"]
-        done = len(self.jobs) - len(todo)
-        fields = ("optimum", "lower_bound", "paper_cost")
-        known = {(r["task"], r["episode"]): {f: r[f] for f in fields} for r in rows.values()}
-        finished = execute(self.protocol, list(_with_yardsticks(todo, known)), workers, scheduler)
+    def __init__(
+        self, plan: Plan, folder: Path | None, execute: Execute, progress: Progress | None
+    ) -> None:
+        self._folder, self._execute, self._progress = folder, execute, progress
+        self._file = file = folder / store.FILE_NAME if folder else None
+        stored = store.read_rows(file) if file and file.exists() else []
+        self._plan = plan.continuing(stored, folder) if folder else plan
+        self._rows = {store.key(row): row for row in stored}
+        self._yardsticks: dict[tuple[str, int], Row] = {}
+        for row in stored:
+            known = self._yardsticks.setdefault((row["task"], row["episode"]), {})
+            known.update({name: row[name] for name in _YARDSTICKS if name in row})
+        self._continues: dict[str, str] = {}  # by policy, the fingerprint of its rows in format 1
+        self._notes: dict[str, set[str]] = {}
         if file:
             store.prepare_to_append(file)
-        if progress:
-            progress(done, len(self.jobs))
-        waiting: dict[tuple[str, int], list[tuple[Job, Row]]] = {}
-        with contextlib.closing(finished):
-            for job, result in finished:
-                episode = job.task, job.episode
-                if job.entrant is None:
-                    known[episode] = result
-                else:
-                    waiting.setdefault(episode, []).append((job, result))
-                if episode in known and episode in waiting:
-                    new = [
-                        self._row(each, known[episode] | got) for each, got in waiting.pop(episode)
-                    ]
-                    if file:
-                        store.append(file, new)
-                    rows.update((store.key(row), row) for row in new)
-                    done += len(new)
-                    if progress:
-                        progress(done, len(self.jobs))
-        return Results(sorted(rows.values(), key=store.key), file.parent if file else None)
 
-    def _stored(self, file: Path) -> dict[tuple[str, str, int], Row]:
-        if file.parent.is_file():
-            raise NotADirectoryError(f"out must be a folder, but {file.parent} is a file")
-        rows = store.read_rows(file) if file.exists() else []
-        remedy = "choose another folder (--out), or delete this one"
-        if rows and (changed := store.differences(rows[0]["settings"], self.settings)):
-            raise ValueError(f"{file.parent} holds a run with other settings ({changed}); {remedy}")
-        current = {job.entrant.name: job.entrant.fingerprint for job in self.jobs if job.entrant}
+    def finish(self) -> Results:
+        """Score the plan's policies, and then any base that their rows turn out to name."""
+        pairs: list[tuple[str, str]] = []
+        while added := [
+            each for each in self._plan.pairs(self._rows.values()) if each not in pairs
+        ]:
+            jobs = self._plan.jobs(pairs)
+            for name in dict.fromkeys(name for _, name in added):
+                if all(name != other for _, other in pairs):
+                    added += self._retire_if_changed(self._plan.entrant(name))
+            tried, pairs = {job.key for job in jobs}, pairs + added
+            jobs = self._plan.jobs(pairs)
+            todo = [job for job in jobs if job.key not in tried and self._lacks(job)]
+            self._compute(todo, len(jobs))
+        return Results(sorted(self._rows.values(), key=store.key), self._folder)
+
+    def _lacks(self, job: Job) -> bool:
+        return self._rows.get(job.key, {}).get("status", "failed") == "failed"
+
+    def _retire_if_changed(self, entrant: Entrant) -> list[tuple[str, str]]:
+        """Set aside the rows of another version of a policy, and say what to score again."""
+        rows = [row for row in self._rows.values() if row["policy"] == entrant.name]
+        if not (self._file and rows) or self._still_hold(entrant, rows):
+            return []
+        aside = store.set_aside(self._file, entrant.name)
+        warnings.warn(
+            f"{entrant.name} may have changed, so it is run again; its old rows are in {aside}",
+            stacklevel=2,
+        )
         for row in rows:
-            if current.get(row["policy"], row["fingerprint"]) != row["fingerprint"]:
-                raise ValueError(
-                    f"policy {row['policy']} has changed since the run in {file.parent}; {remedy}"
-                )
-        return {store.key(row): row for row in rows}
+            del self._rows[store.key(row)]
+        return [(row["task"], entrant.name) for row in rows]
 
-    def _row(self, job: Job, result: Row) -> Row:
-        assert job.entrant
-        return {
-            "format_version": store.FORMAT_VERSION,
-            "task": job.task,
-            "policy": job.entrant.name,
-            "episode": job.episode,
-            "seed": self.protocol.seed,
-            "fingerprint": job.entrant.fingerprint,
-            "planned_episodes": len(self.episodes[job.task]),
-            "signal": self.protocol.signal_name,
-            "settings": self.settings,
-        } | result
+    def _still_hold(self, entrant: Entrant, rows: list[Row]) -> bool:
+        old = [row for row in rows if row["format_version"] == 1]
+        if new := [row for row in rows if row["format_version"] > 1]:
+            reads = {pair for row in new for pair in row.get("reads", {}).items()}
+            holds = new[0]["fingerprint"] == entrant.fingerprint and not any_changed(reads)
+        else:
+            holds = old[0]["fingerprint"] == entrant.shallow and self._repeats(entrant, old)
+        if holds and old:
+            self._continues[entrant.name] = old[0]["fingerprint"]
+        return holds
 
+    def _repeats(self, entrant: Entrant, rows: list[Row]) -> bool:
+        """Format 1 says nothing of imported code, so replay each task's costliest episode."""
+        scored = sorted((row for row in rows if row["status"] == "ok"), key=lambda row: row["cost"])
+        trials = {row["task"]: row for row in scored}
+        jobs = [
+            Job(self._plan.stage(task), row["episode"], entrant) for task, row in trials.items()
+        ]
+        return all(
+            math.isclose(result.get("cost", math.nan), trials[job.stage.task]["cost"], rel_tol=1e-9)
+            for job, result in list(self._execute(jobs))
+        )
 
-def _key(job: Job) -> tuple[str, str, int]:
-    return job.task, job.entrant.name if job.entrant else "", job.episode
+    def _compute(self, todo: list[Job], total: int) -> None:
+        done = total - len(todo)
+        waiting: dict[tuple[str, int], list[tuple[Job, Row]]] = {}
+        self._show(done, total)
+        for job, result in self._execute(list(self._with_yardsticks(todo))):
+            episode = job.stage.task, job.episode
+            if job.entrant is None:
+                self._yardsticks[episode] = result
+            else:
+                self._pass_on(job.entrant.name, result.pop("notes", []))
+                if job.entrant.name in self._continues:
+                    result["continues"] = self._continues[job.entrant.name]
+                waiting.setdefault(episode, []).append((job, result))
+            if (known := self._yardsticks.get(episode)) and episode in waiting:
+                new = [self._plan.row(each, known | got) for each, got in waiting.pop(episode)]
+                if self._file:
+                    store.append(self._file, new)
+                self._rows.update((store.key(row), row) for row in new)
+                self._show(done := done + len(new), total)
 
+    def _with_yardsticks(self, jobs: list[Job]) -> Iterator[Job]:
+        for (stage, episode), group in itertools.groupby(
+            jobs, lambda job: (job.stage, job.episode)
+        ):
+            if (stage.task, episode) not in self._yardsticks:
+                yield Job(stage, episode)
+            yield from group
 
-def _with_yardsticks(jobs: list[Job], known: Mapping[tuple[str, int], Row]) -> Iterator[Job]:
-    for episode, group in itertools.groupby(jobs, lambda job: (job.task, job.episode)):
-        if episode not in known:
-            yield Job(*episode)
-        yield from group
+    def _pass_on(self, policy: str, notes: list[str]) -> None:
+        said = self._notes.setdefault(policy, set())
+        for note in notes:
+            if note not in said and len(said) < _NOTES_A_POLICY:
+                said.add(note)
+                warnings.warn(f"{policy}: {note}", stacklevel=2)
 
-
-def _entrants(policies: Any) -> list[Entrant]:
-    if isinstance(policies, Mapping):
-        found = [find(policy, str(name)) for name, policy in policies.items()]
-    else:
-        listed = policies if isinstance(policies, list | tuple | set) else [policies]
-        found = list(dict.fromkeys(find(policy) for policy in listed))
-    names = [entrant.name for entrant in found]
-    if not names:
-        raise ValueError(f"policies is empty; choose from {', '.join(registered())}")
-    if len(set(names)) < len(names):
-        twice = max(names, key=names.count)
-        raise ValueError(f"two policies are called {twice!r}; give policies as a dict by name")
-    return found
-
-
-def _field(protocol: Protocol, task: str, entrants: list[Entrant], optional: bool) -> list[Entrant]:
-    """Who runs on a task: add each residual policy's base, drop defaults that refuse it."""
-    field = {entrant.name: entrant for entrant in entrants}
-    for entrant in entrants:
-        try:
-            with isolated(protocol.seed):
-                base = getattr(entrant.build(protocol.make(task)), "base", None)
-        except (Exception, SystemExit) as error:  # otherwise its jobs will record the failure
-            if optional and isinstance(error, ValueError):
-                warnings.warn(f"left out {entrant.name} on {task}: {error}", stacklevel=2)
-                del field[entrant.name]
-            continue
-        if isinstance(base, str) and base in registered():
-            field.setdefault(base, find(base))
-    return list(field.values())
-
-
-def _lively(env: FlexEnv, episodes: list[int]) -> int:
-    """The episode to draw: the one at the upper quartile of how much the reference moves."""
-    movement = [np.abs(np.diff(env.episodes.reference(episode))).sum() for episode in episodes]
-    return episodes[int(np.argsort(movement, kind="stable")[3 * (len(episodes) - 1) // 4])]
+    def _show(self, done: int, total: int) -> None:
+        if self._progress:
+            self._progress(done, total)

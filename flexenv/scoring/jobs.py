@@ -1,107 +1,135 @@
 """The work of one job, which gives the same numbers in any process."""
 
-import contextlib
-import random
-import sys
-import threading
+import os
 import traceback
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from .._checks import Floats
 from ..optimum.solve import optimum_of
 from ..simulation.hindsight import hindsight
+from ..simulation.problem import NotApplicable
+from .agents import fitted
+from .isolation import isolated
 from .policies import PAPER, Entrant, find
 from .protocol import Protocol, versions
-from .rollout import Episode, rollout
+from .rollout import rollout
+from .sources import PACKAGE, file_digest, files_read, is_installed
+from .stages import Stage
+from .store import Key, Row
+from .traces import optimum_trace, policy_trace
 
-_TRACE_STEPS, _TRACE_LOADS = 576, 100
-_ALONE = threading.Lock()  # jobs borrow process-wide state, and a Dask worker may have threads
+# For each policy that has run in this process: its first fingerprint, and the files it has read.
+_loaded: dict[tuple[str, str], tuple[str, dict[str, str]]] = {}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """One policy on one episode or, without a policy, what that episode is scored against."""
 
-    task: str
+    stage: Stage
     episode: int
     entrant: Entrant | None = None
-    traced: bool = False  # whether to keep the series that the report draws
+    optional: bool = False  # nobody asked for this policy by name, so it may decline the task
     version: str = __version__
 
+    @property
+    def key(self) -> Key:
+        return self.stage.task, self.entrant.name if self.entrant else "", self.episode
 
-def run_job(protocol: Protocol, job: Job) -> dict[str, Any]:
-    """The job's share of a results row."""
+
+def run_job(protocol: Protocol, job: Job) -> Row:
+    """The job's share of a results row, and under "notes" the warnings that a policy gave."""
     if job.version != __version__:
         raise ValueError(f"a worker has flexenv {__version__}; install {job.version} there too")
-    with isolated(protocol.seed + job.episode):
+    with isolated(protocol.seed) as reseed:
         if job.entrant is None:
             return _yardsticks(protocol, job)
-        try:
-            return _attempt(protocol, job, job.entrant)
-        except (Exception, SystemExit) as error:
-            return {"status": "failed", "reason": reason(error), "versions": versions()}
-
-
-@contextlib.contextmanager
-def isolated(seed: int) -> Iterator[None]:
-    """Seed the global generators that a user's policy may use, and keep its prints off stdout."""
-    with _ALONE, threadpool_limits(1), contextlib.redirect_stdout(sys.stderr):
-        states = random.getstate(), np.random.get_state()  # noqa: NPY002
-        torch = sys.modules.get("torch")
-        with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():
-            _seed_globals(seed)
+        reads = _reads(job.entrant)
+        with warnings.catch_warnings(record=True) as caught, files_read(reads):
             try:
-                yield
-            finally:
-                random.setstate(states[0])
-                np.random.set_state(states[1])  # noqa: NPY002
+                row = _attempt(protocol, job, job.entrant, reseed)
+            except (Exception, SystemExit) as error:
+                row = failure(reason(error))
+    notes = list(dict.fromkeys(str(each.message) for each in caught))
+    return row | {"reads": dict(sorted(reads.items())), "notes": notes}
+
+
+def failure(why: str, status: str = "failed") -> Row:
+    return {"status": status, "reason": why, "versions": versions()}
 
 
 def reason(error: BaseException) -> str:
     """The error, and the last line outside installed packages that it passed through."""
-    package = str(Path(__file__).parents[1])
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((package, "<", sys.prefix, sys.base_prefix))
+        if not (
+            frame.filename.startswith((f"{PACKAGE}{os.sep}", "<")) or is_installed(frame.filename)
+        )
     ]
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{where}"
 
 
-def _seed_globals(seed: int) -> None:
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.manual_seed(seed)
+def outdated_here(entrant: Entrant) -> bool:
+    """Whether this process may still hold modules or weights of an earlier version of a policy."""
+    if entrant.kind in ("object", "agent") or _place(entrant) not in _loaded:
+        return False
+    fingerprint, reads = _loaded[_place(entrant)]
+    return fingerprint != entrant.fingerprint or any_changed(reads.items())
 
 
-def _yardsticks(protocol: Protocol, job: Job) -> dict[str, Any]:
-    env = protocol.make(job.task)
+def any_changed(reads: Iterable[tuple[str, str]]) -> bool:
+    """Whether some file no longer has the digest beside its path."""
+    return any(file_digest(path) != content for path, content in reads)
+
+
+def _place(entrant: Entrant) -> tuple[str, str]:
+    return entrant.location, entrant.attribute
+
+
+def _reads(entrant: Entrant) -> dict[str, str]:
+    """A module reads its files once in a process, so its later episodes inherit the record."""
+    if entrant.kind in ("object", "agent"):
+        return {}
+    return _loaded.setdefault(_place(entrant), (entrant.fingerprint, {}))[1]
+
+
+def _yardsticks(protocol: Protocol, job: Job) -> Row:
+    env = job.stage.scored_env(protocol)
     paper = rollout(env, find(PAPER).build(env), protocol.seed, {"episode": job.episode})
-    best = optimum_of(env.problem, hindsight(env.problem, env.scenario))
-    return {"optimum": best.cost, "lower_bound": best.lower_bound, "paper_cost": paper.cost}
+    best = optimum_of(env.problem, hindsight(env.problem, env.scenario), progress=False)
+    found = {"optimum": best.cost, "lower_bound": best.lower_bound, "paper_cost": paper.cost}
+    if job.episode == job.stage.traced:
+        return found | {"optimum_trace": optimum_trace(best.power)}
+    return found
 
 
-def _attempt(protocol: Protocol, job: Job, entrant: Entrant) -> dict[str, Any]:
-    factory = entrant.factory()
-    _seed_globals(protocol.seed + job.episode)  # a first import may have drawn from them
-    # The policy is built from a twin, so it holds no handle on the episode that it is scored on.
-    policy = factory(protocol.make(job.task))
-    env = protocol.make(job.task)
-    episode = rollout(env, policy, protocol.seed, {"episode": job.episode})
-    total, base = episode.power.sum(axis=1), getattr(policy, "base", None)
-    fallbacks = getattr(policy, "fallbacks", 0)
-    row = {
+def _attempt(protocol: Protocol, job: Job, entrant: Entrant, reseed: Callable[[int], None]) -> Row:
+    factory = entrant.factory()  # its module runs once, so under a seed that no episode changes
+    reseed(protocol.seed + job.episode)
+    env = job.stage.scored_env(protocol)
+    try:
+        made = factory(job.stage.practice_env(protocol))
+    except NotApplicable as error:
+        return failure(str(error), "not applicable")
+    except ValueError as error:
+        if not job.optional:
+            raise
+        warnings.warn(f"left out: {error}", stacklevel=1)
+        return failure(str(error), "not applicable")
+    episode = rollout(env, fitted(made, env, entrant.name), protocol.seed, {"episode": job.episode})
+    total, base = episode.power.sum(axis=1), getattr(made, "base", None)
+    fallbacks = getattr(made, "fallbacks", 0)
+    row: dict[str, Any] = {
         "status": "ok",
-        "information": str(getattr(policy, "information", "not stated")),
+        "information": str(getattr(made, "information", "not stated")),
         "base": base if isinstance(base, str) else None,
         "cost": episode.cost,
         "absolute_error": float(np.abs(total - episode.reference).sum()),
@@ -116,19 +144,6 @@ def _attempt(protocol: Protocol, job: Job, entrant: Entrant) -> dict[str, Any]:
         "decision_seconds": episode.decision_seconds,
         "versions": versions(),
     }
-    if job.traced:
-        fleet = env.problem.fleet
-        row["trace"] = _trace(episode, fleet.rating, fleet.weight)
+    if job.episode == job.stage.traced:
+        row["trace"] = policy_trace(env.problem, episode)
     return row
-
-
-def _trace(episode: Episode, rating: Floats, weight: Floats) -> dict[str, Any]:
-    """The episode's first steps, with a sample of the loads in order of weight."""
-    power = episode.power[:_TRACE_STEPS]
-    shown = np.argsort(weight, kind="stable")[:: -(-len(weight) // _TRACE_LOADS)]
-    percent = 100 * power[:, shown] / np.where(rating > 0, rating, 1)[shown]
-    return {
-        "reference": [float(f"{value:.5g}") for value in episode.reference[:_TRACE_STEPS]],
-        "total": [float(f"{value:.5g}") for value in power.sum(axis=1)],
-        "percent_of_rating": np.rint(percent.T).astype(int).tolist(),
-    }

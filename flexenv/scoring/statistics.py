@@ -1,11 +1,10 @@
-"""Ratios of sums over episodes, with bootstrap intervals."""
+"""Ratios of sums over episodes, with intervals that allow for a few very costly days."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-RESAMPLES = 10_000
+from scipy.special import stdtrit
 
 
 class Estimate(NamedTuple):
@@ -17,18 +16,25 @@ class Estimate(NamedTuple):
 
 
 def ratio_of_sums(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
-    """Σ numerators / Σ denominators, with a percentile interval from resampling the episodes.
+    """Σ numerators / Σ denominators, with Student's interval on its jackknife error.
 
-    The resamples are seeded and depend only on the number of episodes. For a paired difference,
-    pass each episode's difference of costs as its numerator.
+    Where the episodes are skewed, the interval is lengthened on that side by Hall's cubic
+    transformation. For a paired difference, pass each episode's difference of costs as its
+    numerator.
     """
     top, bottom = np.asarray(numerators, np.float64), np.asarray(denominators, np.float64)
     if not bottom.sum() > 0:
         return Estimate(None, None, None)
-    value = float(top.sum() / bottom.sum())
-    if len(top) < 2:
+    value, count = float(top.sum() / bottom.sum()), len(top)
+    if not ((others := bottom.sum() - bottom) > 0).all():
         return Estimate(value, None, None)
-    picks = np.random.RandomState(0).randint(len(top), size=(RESAMPLES, len(top)))
-    tops, bottoms = top[picks].sum(axis=1), bottom[picks].sum(axis=1)
-    low, high = np.percentile(tops[bottoms > 0] / bottoms[bottoms > 0], [2.5, 97.5])
-    return Estimate(value, float(low), float(high))
+    without_each = (top.sum() - top) / others
+    pulls = without_each.mean() - without_each
+    error = np.sqrt((count - 1) * pulls.var())
+    low, high = ends = np.array([-1, 1]) * stdtrit(count - 1, 0.975)
+    if count > 2 and error > 0:
+        skewness = count / ((count - 1) * (count - 2)) * ((pulls / pulls.std(ddof=1)) ** 3).sum()
+        if abs(bend := skewness / (6 * np.sqrt(count))) > 1e-9:
+            bent = (1 - np.cbrt(1 - 6 * bend * (ends + bend))) / (2 * bend)
+            low, high = min(low, bent[0]), max(high, bent[1])
+    return Estimate(value, float(value + low * error), float(value + high * error))

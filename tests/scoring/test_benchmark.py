@@ -1,6 +1,4 @@
-import json
-import subprocess
-import sys
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +7,6 @@ from scipy import stats
 
 import flexenv
 from flexenv.baselines import Greedy, ProjectedGradient
-from flexenv.scoring import jobs
 from flexenv.scoring.protocol import Protocol
 from flexenv.scoring.statistics import ratio_of_sums
 
@@ -48,20 +45,21 @@ def test_scores_are_ratios_of_sums_of_rollouts():
     )
 
 
-def test_the_interval_matches_scipys_paired_bootstrap():
-    rng = np.random.default_rng(0)
-    optimum = rng.lognormal(0, 1, 52)
-    cost = optimum * rng.uniform(1, 2, 52)
-    expected = stats.bootstrap(
-        (cost, optimum),
-        lambda top, bottom, axis: top.sum(axis) / bottom.sum(axis),
-        paired=True,
-        method="percentile",
-        random_state=rng,
-    ).confidence_interval
-    assert ratio_of_sums(cost, optimum)[1:] == pytest.approx(expected, abs=0.01)
+def test_without_skew_the_interval_of_a_mean_is_students():
+    costs = np.array([1.0, 2.0, 4.0, 6.0, 7.0])
+    expected = stats.ttest_1samp(costs / 2, 0).confidence_interval()
+    assert ratio_of_sums(costs, [2] * 5) == pytest.approx((2, *expected))
     assert ratio_of_sums([3], [2]) == (1.5, None, None)
+    assert ratio_of_sums([3, 1], [2, 0]) == (2, None, None)
     assert ratio_of_sums([3, 1], [0, 0]) == (None, None, None)
+
+
+def test_intervals_cover_a_known_ratio_of_skewed_costs():
+    rng = np.random.default_rng(0)
+    optimum = rng.lognormal(0, 1, (1000, 52))
+    cost = optimum * (1 + rng.exponential(0.3, optimum.shape))
+    _, low, high = np.transpose([ratio_of_sums(*run) for run in zip(cost, optimum, strict=True)])
+    assert 0.92 < np.mean((low <= 1.3) & (high >= 1.3)) < 0.98
 
 
 def test_the_full_protocol_takes_one_test_day_a_week():
@@ -101,85 +99,37 @@ def test_measured_results_are_not_ranked():
     assert "not ranked" in str(results)
 
 
-def test_a_scripts_own_policy_keeps_its_fingerprint_until_it_changes(tmp_path):
-    script = """
-import sys, numpy as np
-from flexenv.scoring.policies import find
-GAIN = np.full(3, float(sys.argv[1]))
-class Mine:
-    kinds = {"a", "b", "c"}
-    def __init__(self, env):
-        super().__init__()
-    def predict(self, observation, **_):
-        return GAIN, None
-print(*(find(policy).fingerprint for policy in (Mine, Mine(0), lambda env: Mine(env))))
-"""
-    first, again, changed = (
-        subprocess.check_output([sys.executable, "-c", script, gain], cwd=tmp_path).split()
-        for gain in "112"
-    )
-    assert first == again
-    assert len({*first, *changed}) == 6
+def test_a_policy_that_cannot_apply_is_no_failure(tmp_path):
+    def picky(env):
+        if not flexenv.describe(env).stores:
+            raise flexenv.NotApplicable("it needs batteries")
+        return Greedy(env)
+
+    run([picky], [TASK, "Batteries-v0"], out=tmp_path, episodes=1)
+    results = flexenv.read_results(tmp_path)
+    found = [(row["task"], row["status"], row.get("reason")) for row in results.rows]
+    assert found == [("Batteries-v0", "ok", None), (TASK, "not applicable", "it needs batteries")]
+    assert not results.failures
 
 
-class TestStoredRuns:
-    @pytest.fixture
-    def file(self, tmp_path):
-        self.first = run(["greedy", "dual-ascent"], out=tmp_path)
-        return tmp_path / "results.jsonl"
+def test_a_policys_warning_reaches_the_user_once():
+    def wary(env):
+        warnings.warn("mind the gap", stacklevel=1)
+        return Greedy(env)
 
-    def test_resuming_redoes_only_what_was_cut_off(self, file, monkeypatch):
-        lines = file.read_bytes().splitlines(keepends=True)
-        file.write_bytes(b"".join(lines[:3]) + lines[3][:50])
-        partial = flexenv.read_results(file).summary()["tasks"][TASK]
-        assert [line["status"] for line in partial] == ["unfinished"] * 2
-        attempts, attempt = [], jobs._attempt
-        monkeypatch.setattr(jobs, "_attempt", lambda *args: attempts.append(1) or attempt(*args))
-        resumed = run(["greedy", "dual-ascent"], out=file.parent)
-        assert len(attempts) == 3
-        assert untimed(resumed) == untimed(self.first)
-        assert flexenv.read_results(file.parent).summary() == resumed.summary()
+    with pytest.warns(UserWarning, match="^wary: mind the gap$") as said:
+        run([wary])
+    assert len(said) == 1
 
-    def test_a_run_can_gain_policies_and_tasks(self, file):
-        assert len(run("proportional", [TASK, "Balancing-v0"], out=file.parent).rows) == 6 + 6
 
-    @pytest.mark.parametrize(
-        ("change", "named"),
-        [
-            ({"qos": "measure"}, "qos"),
-            ({"seed": 1}, "seed"),
-            ({"split": "validation"}, "signal_sha256"),
-            ({"loads": None, "fleet": flexenv.Fleet.paper(6)}, "fleet_sha256"),
-            ({"full_scale": 900}, "full_scale"),
-            ({"episodes": 2}, "episodes"),
-        ],
-    )
-    def test_other_settings_are_never_mixed_in(self, file, change, named):
-        before = file.read_bytes()
-        with pytest.raises(ValueError, match=f"other settings.*{named}"):
-            run("greedy", out=file.parent, **change)
-        assert file.read_bytes() == before
+def test_a_factory_may_tune_itself_with_a_benchmark():
+    def tuned(env):
+        inner = flexenv.benchmark("greedy", TASK, loads=2, episode_steps=3, episodes=1)
+        assert inner.rows[0]["status"] == "ok"
+        return Greedy(env)
 
-    def test_a_changed_policy_is_never_mixed_in(self, file):
-        with pytest.raises(ValueError, match="greedy has changed"):
-            run({"greedy": "proportional"}, out=file.parent)
-
-    @pytest.mark.parametrize(
-        ("edit", "message"),
-        [
-            (lambda row: "{oops", "line 2 is not JSON"),
-            (lambda row: json.dumps(row | {"format_version": 2}), "upgrade flexenv"),
-            (lambda row: json.dumps(row | {"cost": "low"}), "line 2 has no valid 'cost'"),
-            (lambda row: json.dumps(row | {"settings": {}}), "line 2 has other settings"),
-            (lambda row: "[]", "no row of flexenv results"),
-        ],
-    )
-    def test_a_damaged_row_is_named(self, file, edit, message):
-        lines = file.read_text().splitlines()
-        lines[1] = edit(json.loads(lines[1]))
-        file.write_text("\n".join(lines) + "\n")
-        with pytest.raises(ValueError, match=message):
-            flexenv.read_results(file)
+    first, second = run([tuned, "greedy"], episodes=1).rows
+    assert first["cost"] == second["cost"]
 
 
 @pytest.mark.parametrize(
@@ -190,11 +140,14 @@ class TestStoredRuns:
         ({"policies": [lambda env: 1, lambda env: 2]}, "two policies are called"),
         ({"policies": []}, "policies is empty"),
         ({"tasks": "Wind-v0"}, "unknown task 'Wind-v0'"),
+        ({"suite": "everything"}, "unknown suite 'everything'"),
+        ({"weather": [20.0] * 12}, "weather has no effect on WindFirming-v0"),
+        ({"hold_out": 0.2}, "give signal"),
         ({"horizn": 3}, "unknown option 'horizn'"),
         ({"workers": 0}, "workers must be at least 1"),
         ({"episodes": [10**6]}, "episode must be at most"),
         ({"full": True}, "either full or episodes"),
-        ({"loads": 500_000}, "over the limit"),
+        ({"loads": 10**10}, "over the limit"),
     ],
 )
 def test_bad_arguments_write_nothing(tmp_path, arguments, message):

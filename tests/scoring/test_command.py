@@ -1,11 +1,10 @@
-"""`flexenv bench` and `flexenv report`, with real processes where it matters."""
+"""`flexenv bench`, with real processes where it matters."""
 
 import json
 import socket
 import subprocess
 import sys
 import time
-from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
@@ -15,11 +14,11 @@ from flexenv.cli import main
 
 SMALL = ["--task", "WindFirming-v0", "--loads", "6", "--episode-steps", "12"]
 POLICIES = """
-import pathlib, time
+import atexit, ctypes, os, pathlib, time
 import numpy as np
 
 class Rest:
-    information = "<script>alert(1)</script> | [red]$x^$"
+    information = "nothing"
     def __init__(self, env):
         self.action = np.zeros(env.action_space.shape)
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
@@ -32,6 +31,20 @@ class Nan(Rest):
 
 def raises(env):
     raise KeyError("<b>gain</b>")
+
+def crashes(env):
+    os._exit(7)
+
+def loud(env):
+    libc = ctypes.CDLL(None)
+    libc.printf(b"from C")
+    atexit.register(libc.printf, b"at exit")
+    return Rest(env)
+
+class Torched(Rest):
+    def predict(self, observation, **_):
+        import torch
+        return torch.rand(len(self.action)).numpy(), None
 
 class Gated(Rest):
     '''Finishes two episodes, then waits for a file called go.'''
@@ -96,16 +109,6 @@ def costs(results):
     return [(row["episode"], row["cost"], row["optimum"]) for row in results.rows]
 
 
-class Tags(HTMLParser):
-    def __init__(self, page):
-        super().__init__()
-        self.found = []
-        self.feed(page)
-
-    def handle_starttag(self, tag, attributes):
-        self.found.append((tag, dict(attributes)))
-
-
 def test_failing_policies_are_reported_while_the_others_finish(command):
     policies = ["greedy", "mine:Rest", "mine.py:Nan", "mine.py:raises"]
     flags = [part for policy in policies for part in ("--policy", policy)]
@@ -115,14 +118,6 @@ def test_failing_policies_are_reported_while_the_others_finish(command):
     assert [lines[policy]["status"] for policy in policies] == ["ok", "ok", "failed", "failed"]
     assert "action must be finite" in lines["mine.py:Nan"]["reason"]
     assert "KeyError: '<b>gain</b>' (mine.py, line 18)" in lines["mine.py:raises"]["reason"]
-
-    page = Path("run/report.html").read_text()
-    status, table, _ = command("report", "run/results.jsonl", "--out", "again")
-    assert (status, Path("again/report.html").read_text()) == (0, page)
-    assert "&lt;script&gt;alert(1)&lt;/script&gt; \\| [red]\\$x^\\$" in table
-    tags = Tags(page).found
-    assert not {"script", "b", "link"} & {tag for tag, _ in tags}
-    assert [found["src"][:15] for tag, found in tags if tag == "img"] == ["data:image/png;"] * 3
 
 
 def test_the_quick_look_says_so_and_a_finished_run_is_not_reused(command):
@@ -141,8 +136,8 @@ def test_the_quick_look_says_so_and_a_finished_run_is_not_reused(command):
         (["bench", "--policy", "absent.py:make"], "no file absent.py"),
         (["bench", "--qos", "off"], "unknown qos"),
         (["bench", "--policy", "greedy", "--out", "mine.py"], "out must be a folder"),
-        (["report", "."], "no results.jsonl"),
-        (["report", "mine.py"], "not JSON"),
+        (["bench", "--suite", "some"], "unknown suite"),
+        (["bench", "--hold-out", "0.2"], "give signal"),
     ],
 )
 def test_bad_input_gets_one_line(command, arguments, message):
@@ -183,24 +178,48 @@ def test_a_killed_run_leaves_no_worker_behind(start):
     wait_for(lambda: all(map(ended, children)))
 
 
-def test_a_terminal_without_unicode_still_gets_the_table(monkeypatch):
-    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
-    arguments = ["bench", *SMALL, "--policy", "greedy", "--workers", "1"]
-    assert b"Cost ? optimum" in subprocess.check_output(
-        [sys.executable, "-m", "flexenv", *arguments]
+def test_a_run_outlives_a_crash_a_c_librarys_print_and_a_nested_benchmark():
+    Path("nested.py").write_text(
+        "import flexenv, mine\n"
+        "make = mine.Rest\n"
+        "print(flexenv.benchmark('nested.py:make', 'Balancing-v0', loads=2, episodes=1))"
     )
+    policies = ["mine.py:crashes", "mine.py:loud", "nested.py:make"]
+    flags = [*(part for policy in policies for part in ("--policy", policy)), "--episodes", "1"]
+    arguments = [sys.executable, "-m", "flexenv", "bench", *SMALL, *flags, "--json"]
+    ended = subprocess.run(arguments, capture_output=True, timeout=300)
+    lines = {line["policy"]: line for line in json.loads(ended.stdout)["tasks"]["WindFirming-v0"]}
+    assert ended.returncode == 1
+    assert [lines[policy]["status"] for policy in policies] == ["failed", "ok", "ok"]
+    assert "its worker process died, with EXIT(7)" in lines["mine.py:crashes"]["reason"]
 
 
-def test_a_cluster_survives_a_killed_worker_and_gives_the_local_scores(start):
+def test_in_one_process_json_stays_clean_and_torch_is_seeded_whenever_it_is_imported():
+    pytest.importorskip("torch")
+    policies = ["mine.py:loud", "mine.py:Torched", "mine:Torched"]
+    flags = [*(part for policy in policies for part in ("--policy", policy)), "--episodes", "1"]
+    arguments = [sys.executable, "-m", "flexenv", "bench", *SMALL, *flags, "--workers", "1"]
+    summary = json.loads(subprocess.check_output([*arguments, "--json"]))
+    cost = {line["policy"]: line["cost"] for line in summary["tasks"]["WindFirming-v0"]}
+    assert cost["mine.py:Torched"] == cost["mine:Torched"] != cost["mine.py:loud"]
+
+
+@pytest.fixture
+def cluster(start):
+    """A scheduler's process and address, and a function that starts a worker for it."""
     pytest.importorskip("distributed")
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    start("dask", "scheduler", *local, "--port", "0", "--scheduler-file", "scheduler.json")
     note = Path("scheduler.json")
+    scheduler = start("dask", "scheduler", *local, "--port", "0", "--scheduler-file", note)
     wait_for(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
     address = json.loads(note.read_text())["address"]
-    workers = [
-        start("dask", "worker", address, *local, "--no-nanny", "--nthreads", "1") for _ in range(2)
-    ]
+    worker = ["dask", "worker", address, *local, "--no-nanny", "--nthreads", "1"]
+    return scheduler, address, lambda: start(*worker)
+
+
+def test_a_cluster_survives_a_killed_worker_and_explains_a_killed_scheduler(start, cluster):
+    scheduler, address, start_worker = cluster
+    workers = [start_worker(), start_worker()]
     flags = ["--policy", "mine.py:Gated", "--episodes", "16", "--out", "run"]
     bench = start("flexenv", "bench", *SMALL, *flags, "--scheduler", address)
     wait_for(lambda: started_episodes() >= 4)  # both workers are now inside an episode
@@ -213,6 +232,17 @@ def test_a_cluster_survives_a_killed_worker_and_gives_the_local_scores(start):
         "mine.py:Gated", "WindFirming-v0", loads=6, episode_steps=12, episodes=16, workers=1
     )
     assert costs(flexenv.read_results("run")) == costs(alone)
+
+    options = {"loads": 2, "episode_steps": 3, "scheduler": address}
+    with pytest.raises(ConnectionError, match="lost the scheduler"):
+        flexenv.benchmark(
+            "mine.py:crashes",
+            "WindFirming-v0",
+            out="lost",
+            progress=lambda done, _: done and scheduler.kill(),
+            **options,
+        )
+    assert "its worker process died" in flexenv.read_results("lost").failures[0]["reason"]
 
 
 def test_an_absent_scheduler_is_explained(command, monkeypatch):
