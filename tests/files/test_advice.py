@@ -60,6 +60,7 @@ CASES = {
     "header": case(["Title", "time,2024", *timed(1, 2)], [1, 2], [1, 2]),
     "encoding": case("\n".join(["t,Ток", *timed(1, 2)]).encode("cp1251"), [1, 2]),
     "direction": case(["t,x,Situation", *timed("1,Deficit", "2,Surplus")], [1, 2]),
+    "stray sign": case(["t,x,State", *timed("-1,Short", "2,Long", "3,Short")], [-1, 2, -3]),
     "odd direction": case(["t,x,Direction", *timed("1,In", "2,Out")], [-1, 2], [1, -2], [1, 2]),
     "other table": case(["t,x", *timed(1, 2, 3), "", "t,y", *timed(7, 8)], [7, 8]),
     "two tables": case(

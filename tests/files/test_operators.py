@@ -100,8 +100,9 @@ def test_directions_in_other_words(file, heading, up, down, options, said):
 def test_a_direction_is_not_applied_twice_or_made_up(file):
     signed = file(["time,MW,Situation", "0:00,-4,Deficit", "1:00,2,Surplus"])
     assert read_signal(signed).values.tolist() == [-4, 2]
-    with pytest.raises(ValueError, match="no column holds 'Deficit'"):
-        read_signal(signed, negative="Deficit")
+    assert read_signal(signed, negative="Deficit").values.tolist() == [-4, 2]
+    with pytest.raises(ValueError, match="no column holds 'Short'"):
+        read_signal(signed, negative="Short")
     for word in ("", "Defcit"):
         with pytest.raises(ValueError, match="line 4: the value has no known direction"):
             read_signal(
@@ -130,6 +131,11 @@ def test_a_series_that_begins_far_down_and_one_in_a_frame(file):
         assert read_signal(source, where={"zone": 2.0}).values.tolist() == list(range(400, 800))
         with pytest.raises(ValueError, match=r"column 'zone' tells such rows apart \('1', '2'\)"):
             read_signal(source, "x")
+
+
+def test_chosen_rows_without_times_follow_one_another(file):
+    path = file(["zone,x", *(f"{zone},{row}" for row, zone in enumerate("ABCABCA"))])
+    assert read_signal(path, where={"zone": "A"}, step_minutes=5).values.tolist() == [0, 3, 6]
 
 
 def dispatch_report(places):

@@ -46,19 +46,28 @@ class Directions:
     def apply(self, values: Floats, found: Codes, lines: Codes) -> tuple[str, str] | None:
         """Sign the values in place. Returns the column's name and its negative word, if any."""
         table, given = self._table, self._given
-        if (values < 0).any():
-            return None
+        signed = not given and (values < 0).any()
         for (index, codes), column in zip(self._codes.items(), found.T, strict=True):
             name, words = table.layout.names[index], _words(list(codes))
             marks = {given} if given else _NEGATIVE | {"-"}
             negative = [word for word in words if plain(word) in marks]
             known = [word for word in words if given or plain(word) in _KNOWN | _SIGNS]
+            below = np.isin(column, [codes[word] for word in negative])
+            if signed:
+                if (values[below] > 0).any():
+                    note(
+                        f"{table.label}: kept the values' own signs, though some are positive "
+                        f"where {name!r} is {negative[0]!r}; for signs from there, give "
+                        + table.options.advice("negative", negative[0])
+                    )
+                continue
             if negative and (known == words or known != negative):
+                np.abs(values, out=values)
                 blank = ~np.isin(column, [codes[word] for word in known])
                 for row in np.flatnonzero(blank & (values > 0)):
                     table.reject(int(lines[row]), f"the value has no known direction in {name!r}")
                     values[row] = np.nan
-                values[np.isin(column, [codes[word] for word in negative]) & (values > 0)] *= -1
+                values[below & (values > 0)] *= -1
                 if not given:
                     note(
                         f"{table.label}: took the sign from column {name!r}, where {negative[0]!r} "

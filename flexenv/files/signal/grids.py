@@ -10,6 +10,7 @@ from ..tables.cells import Kind, NumberedRow, kind_of, plain
 from ..tables.layout import Layout
 from ..tables.options import note
 from ..tables.sources import View, check_rows
+from ..tables.stamps import DateTexts
 from ..tables.table import Table
 from ..tables.text import SAMPLE_ROWS
 
@@ -32,16 +33,10 @@ def unrolled(table: Table, column: str | None) -> Table:
         for chunk in table.chunks()
         for numbered in zip(chunk.lines.tolist(), chunk.rows, strict=True)
     ]
-    days_across = (
-        across is times and stamps.from_text([*times.values()], stamps.DateTexts()).dates.all()
-    )
-    if (
-        days_across
-        and len(rows) > 2
-        and _is_midnight(*(rows[end][1][others[0]] for end in (0, -1)))
-    ):
+    days_across = across is times and stamps.from_text([*times.values()], DateTexts()).dates.all()
+    ends = [row[others[0]] for _, row in rows[:1] + rows[-1:]]
+    if days_across and len(rows) > 2 and _are_midnights(ends):
         note(f"{table.where(rows.pop()[0])}: left out the last row, which is the next day's first")
-
     dated_rows = Kind.TIME in map(table.layout.kind, others)
 
     def one_value_a_row() -> Iterator[NumberedRow]:
@@ -61,8 +56,6 @@ def unrolled(table: Table, column: str | None) -> Table:
     return replace(table, source=source, layout=layout, has_footer=False) if rows else table
 
 
-def _is_midnight(*cells: str) -> bool:
-    read = stamps.from_text(cells, stamps.DateTexts())
-    return bool(
-        read.readable.all() and not read.dates.any() and not (read.micros % stamps.DAY).any()
-    )
+def _are_midnights(cells: list[str]) -> bool:
+    read = stamps.from_text(cells, DateTexts())
+    return bool((read.readable & (read.dates == 0) & (read.micros % stamps.DAY == 0)).all())

@@ -1,9 +1,7 @@
 """Reading a grid signal from files, arrays and pandas objects."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,24 +9,14 @@ import pandas as pd
 
 from ..._checks import Floats
 from ...signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, counted, describe_gaps, duration
-from ..tables.cells import to_number
-from ..tables.dates import choose_order, to_days
 from ..tables.options import Options, note
-from ..tables.sources import NPY_SIGNATURE, check_rows, file_signature
-from ..tables.stamps import MINUTE, DateTexts
-from ..tables.table import Table, collector_paused, open_tables
-from .arrays import from_memory, load_array
-from .choice import holding, narrowed
-from .columns import value_columns
-from .grids import unrolled
-from .recording import Recording, TableReader
+from ..tables.stamps import MINUTE
+from .gather import Column, gather
+from .recording import Recording
 from .spacing import Piece, find_step, on_regular_step
-from .time_columns import time_columns
 from .timeline import Timeline, join
 
 _ASSUMED_STEP_MINUTES = 5
-
-Column = str | Callable[[Table], str | None] | None  # a name, or how to find one in a table
 
 
 def read_signal(
@@ -82,9 +70,7 @@ def read_series(
     longest_fill: float = MAX_FILLED_MINUTES,
 ) -> Signal:
     """`read_signal` for any subject. `adjust` sees each source's rows before they are arranged."""
-    sources = _sources(path)
-    name = " + ".join(map(_label, sources[:3])) + (" + …" if len(sources) > 3 else "")
-    recordings = _record(sources, name, options, column, minus)
+    name, recordings = gather(path, options, column, minus)
     recordings = list(map(adjust, recordings)) if adjust else recordings
     pieces, step_minutes = _arrange(recordings, name, options)
     read, treatment = _description(recordings, name, options)
@@ -109,84 +95,6 @@ def read_series(
     if gaps := describe_gaps(signal):
         note(f"{name}: {gaps}")
     return signal
-
-
-def _is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def _label(source: Any) -> str:
-    if isinstance(source, Recording):
-        return source.label
-    return Path(source).name if _is_path(source) else f"the {type(source).__name__}"
-
-
-def _sources(given: Any) -> list[Any]:
-    if not isinstance(given, str | os.PathLike | Recording) and not hasattr(given, "shape"):
-        if (
-            not hasattr(given, "__iter__")
-            or hasattr(given, "read")
-            or isinstance(given, bytes | dict)
-        ):
-            raise ValueError(f"path must be a file's path, an array or a list, not {given!r:.60}")
-        if not (given := list(given)):
-            raise ValueError("path is an empty list; name at least one file")
-        if all(isinstance(one, str | os.PathLike | Recording) or np.ndim(one) for one in given):
-            return list(given)
-    return [given]
-
-
-def _open(
-    source: Any, options: Options, column: str | None, minus: str | None
-) -> list[Table | Recording]:
-    if isinstance(source, Recording):
-        return [source]
-    label, choosing = _label(source), column is not None or minus is not None
-    choosing = choosing or bool(options.where)
-    path = Path(source).expanduser() if _is_path(source) else None
-    if path and file_signature(path) != NPY_SIGNATURE:
-        tables = open_tables(path, options)
-    else:
-        held = from_memory(load_array(path) if path else source, label, options, choosing)
-        if isinstance(held, Recording):
-            return [held]
-        tables = [held]
-    if not tables:
-        raise ValueError(f"{label} has no rows of numbers; export the signal as a table")
-    return list(holding([unrolled(table, column) for table in tables], column))
-
-
-@collector_paused()
-def _record(
-    sources: list[Any], name: str, options: Options, column: Column, minus: str | None
-) -> list[Recording]:
-    named = None if callable(column) else column
-    parts = [part for source in sources for part in _open(source, options, named, minus)]
-    if options.where:
-        if len(tables := [part for part in parts if isinstance(part, Table)]) < len(parts):
-            raise ValueError(f"{name} has no columns to choose rows by; leave the option where out")
-        parts = [*narrowed(tables, options.where)]
-    check_rows(name, sum(p.source.length if isinstance(p, Table) else len(p.lines) for p in parts))
-    dates = DateTexts()
-    readers: list[TableReader | Recording] = []
-    for part in parts:
-        if isinstance(part, Table):
-            times, chosen = time_columns(part), column(part) if callable(column) else column
-            readers.append(
-                TableReader(part, times, value_columns(part, times, chosen, minus), dates)
-            )
-        else:
-            part.values[part.values == to_number(options.missing or "", ".")] = np.nan
-            readers.append(part)
-    days = to_days(list(dates), choose_order(list(dates)[1:], name, options))
-    recordings = [r.finish(days) if isinstance(r, TableReader) else r for r in readers]
-    filled = [recording for recording in recordings if not np.isnan(recording.values).all()]
-    if not filled:
-        raise ValueError(f"{name}: column {recordings[0].column!r} holds no values; choose another")
-    for recording in recordings:
-        if np.isnan(recording.values).all():
-            note(f"{recording.label}: left out, as {recording.column!r} holds no values there")
-    return filled
 
 
 def _arrange(recordings: list[Recording], name: str, options: Options) -> tuple[list[Piece], float]:
@@ -231,6 +139,8 @@ def _drop_future(timeline: Timeline) -> None:
 def _by_position(recording: Recording) -> Piece:
     """Without times, a row's place is its time, so an empty row is a missing sample."""
     places = recording.lines - recording.lines[0]
+    if "where" in recording.treatment or (np.diff(places) <= 0).any():  # the lines say nothing
+        return Stretch(0), recording.values
     if len(places) > 2 and not (places % 2).any():  # an empty line after every row
         places //= 2
     values = np.full(places[-1] + 1, np.nan)
@@ -257,8 +167,8 @@ def _description(
     signed = [recording for recording in recordings if "negative" in recording.treatment]
     if not signed and options.negative and options.negative.lower() != "none":
         raise ValueError(
-            f"{name}: no column holds {options.negative!r} as the direction of one column of "
-            "unsigned values; check the word, or leave the option negative out"
+            f"{name}: no column holds {options.negative!r} as the direction of a single column; "
+            "check the word, or leave the option negative out"
         )
     columns = {part.treatment.get("column", part.column): part for part in recordings + signed}
     read = " and ".join(dict.fromkeys(part.column for part in columns.values()))
