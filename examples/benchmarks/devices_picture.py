@@ -71,7 +71,7 @@ def main(path="docs/images/devices.png"):
     upper.suptitle("100 loads follow a grid signal, each within its own limits", weight="bold")
     lower.supxlabel(
         "Green: the limits of the device in bold. Dashed: the same device left alone.\n"
-        "Homes-v0 under MPC. The signal, weather, hot-water use and charging sessions are synthetic.",
+        "Homes-v0 under MPC. The signal, weather, hot-water use and sessions are synthetic.",
         size=9,
         color="0.35",
     )

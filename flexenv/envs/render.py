@@ -26,7 +26,7 @@ _SHOWN = 200  # loads, at most
 _PAST = 12  # steps in the close-up
 
 
-def frame(simulator: Simulator, row: int, episodes: Episodes | None = None) -> NDArray[np.uint8]:
+def frame(simulator: Simulator, row: int, episodes: Episodes) -> NDArray[np.uint8]:
     """The tracking so far and the forecast, above each load within its limits: (480, 720, 3)."""
     figure = Figure(figsize=(7.2, 4.8), dpi=100)
     seen = simulator.problem.decode(simulator.observe()[row])
@@ -36,17 +36,15 @@ def frame(simulator: Simulator, row: int, episodes: Episodes | None = None) -> N
     for axes in figure.axes:
         axes.tick_params(labelsize=8, pad=2)
         axes.spines[["top", "right"]].set_visible(False)
-    for axes, height in ((figure.axes[0], 0.86), (figure.axes[2], 0.0)):
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, height - 0.01)}
-        figure.legend(
-            *axes.get_legend_handles_labels(), ncols=4, frameon=False, fontsize=8, **place
-        )
+    for axes, place in ((figure.axes[0], (0.5, 0.85)), (figure.axes[-1], (0.5, -0.01))):
+        entries, style = axes.get_legend_handles_labels(), {"ncols": 3, "frameon": False}
+        figure.legend(*entries, loc="lower center", bbox_to_anchor=place, fontsize=8, **style)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
     return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
 
 
-def _heading(figure: Figure, simulator: Simulator, row: int, episodes: Episodes | None) -> None:
+def _heading(figure: Figure, simulator: Simulator, row: int, episodes: Episodes) -> None:
     done = int(simulator.clock[row])
     name = next(name for name, task in TASKS.items() if task == simulator.task)
     state = (
@@ -56,14 +54,14 @@ def _heading(figure: Figure, simulator: Simulator, row: int, episodes: Episodes 
         state = f"{_away(simulator, row).sum():,} opted out, {state}"
     figure.text(0.015, 0.955, name, weight="bold", size=11)
     figure.text(0.985, 0.955, state, ha="right")
-    sources = ", ".join(episodes.sources.values()) if episodes else ""
+    sources = ", ".join(episodes.sources.values())
     figure.text(0.015, 0.92, sources, size=8, color="0.35", parse_math=False)
 
 
-def _span(simulator: Simulator, episodes: Episodes | None) -> tuple[float, float]:
+def _span(simulator: Simulator, episodes: Episodes) -> tuple[float, float]:
     """The kW that the task usually stays within."""
     task, fleet = simulator.task, simulator.problem.fleet
-    if episodes and episodes.full_scale:
+    if episodes.full_scale:
         return -1.25 * task.share * fleet.capacity, 1.25 * task.share * fleet.capacity
     low, high = min(fleet.power_min.sum(), 0), max(fleet.power_max.sum(), 0)
     if task.reference == "steps":

@@ -1,98 +1,51 @@
-"""The report's figures. Users' names are drawn as text, never read as mathematics."""
+"""The tracking plot, saved beside the page. Users' names are text, never read as mathematics."""
 
-from typing import Any
+import io
+import textwrap
+import warnings
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..scoring import setting, tables
 from ..scoring.store import Row
-from ..scoring.tables import Line
+from .chart import Axis
 
-_WIDTH = 10.0  # inches
-_BLUE = "#1668b3"
+_WIDTH, _PANEL, _TOP, _BOTTOM = 10.0, 1.1, 0.85, 0.5  # inches
+_BLUE, _GREEN = "#1668b3", "#2e9e5b"
 
 
-def ranking(lines: list[Line], ranked: bool) -> Figure:
-    """Each scored policy's cost over the optimum, with its interval."""
-    figure = Figure((_WIDTH, 0.9 + 0.32 * len(lines)), layout="constrained")
-    axes = figure.subplots()
-    for place, line in enumerate(lines):
-        score = line["score"]
-        if score["low"] is not None:
-            axes.hlines(place, score["low"], score["high"], color=_BLUE, lw=2)
-        axes.plot(score["value"], place, "o", color=_BLUE)
-    axes.axvline(1, color="0.3", lw=1, ls="--")
-    values = [1.0, *(line["score"]["value"] for line in lines)]
-    if min(values) > 0 and max(values) / min(values) > 2.5:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("{x:g}" if max(values) / min(values) < 12 else "")
-    axes.set_yticks(range(len(lines)), [_short(line["policy"]) for line in lines], parse_math=False)
-    axes.set_ylim(len(lines) - 0.5, -0.5)
-    caveat = "" if ranked else "; limits not enforced"
-    axes.set_xlabel(f"Cost ÷ optimum, with 95 % interval (dashed: the optimum{caveat})")
-    axes.grid(axis="x", which="both", color="0.92")
+def tracking(rows: list[Row], optimum: list[float] | None) -> bytes:
+    """A PNG of the reference, the optimum and the total power, in a strip for each traced row.
+
+    The strips share one pair of axes, since making axes is most of what Matplotlib spends.
+    """
+    first, height = rows[0], _TOP + _PANEL * len(rows) + _BOTTOM
+    figure = Figure((_WIDTH, height))
+    axes = figure.add_axes((0.08, _BOTTOM / height, 0.9, _PANEL * len(rows) / height))
+    shared = [("Reference", first["trace"]["reference"], "0.25", 0.8)]
+    shared += [("Optimum", optimum, _GREEN, 1.0)] if optimum else []
+    totals = [row["trace"]["total"] for row in rows]
+    y = Axis.around([*totals, *(series for _, series, _, _ in shared)])
+    hours = np.arange(len(totals[0])) * first["settings"]["step_minutes"] / 60
+    ticks: dict[float, str] = {}
+    for strip, (row, total) in enumerate(zip(rows, totals, strict=True)):
+        floor = -120 * strip  # a strip is 100 high, with its name above it
+        for label, series, colour, width in [*shared, ("Policy", total, _BLUE, 1.2)]:
+            heights = floor + y.percent(series)
+            axes.plot(hours, heights, color=colour, lw=width, label=None if strip else label)
+        name = tables.short(row["policy"], 80)
+        axes.text(0, floor + 103, f" {name}", weight="bold", size=9, parse_math=False)
+        ticks |= {floor + y.percent(place): label for place, label in y.ticks[::2]}
+    axes.hlines(range(0, floor, -120), 0, hours[-1], color="0.7", lw=0.6)
+    axes.set_yticks(list(ticks), list(ticks.values()), size=8)
+    axes.set(xlabel="Hours", ylabel="kW", ylim=(floor, 120), xmargin=0)
     axes.spines[["top", "right"]].set_visible(False)
-    return figure
-
-
-def tracking(rows: list[Row]) -> Figure:
-    """Reference against total power, one panel for each traced row."""
-    figure, panels = _panels(rows, "kW")
-    for axes, row in zip(panels, rows, strict=True):
-        trace = row["trace"]
-        hours = np.arange(len(trace["total"])) * row["settings"]["step_minutes"] / 60
-        axes.plot(hours, trace["reference"], color="0.15", lw=0.9, label="Reference")
-        axes.plot(hours, trace["total"], color=_BLUE, lw=1.3, label="Total power")
-        axes.fill_between(
-            hours, trace["reference"], trace["total"], color="#e8833a", alpha=0.45, lw=0
-        )
-        axes.margins(x=0)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower right", ncols=2)
-    return figure
-
-
-def heat_map(rows: list[Row]) -> Figure:
-    """Each load's power over its rating, one panel for each traced row."""
-    figure, panels = _panels(rows, "Loads, from the least weight (bottom) to the greatest")
-    shares = [np.array(row["trace"]["percent_of_rating"]) for row in rows]
-    signed = min(share.min() for share in shares) < 0
-    for axes, row, share in zip(panels, rows, shares, strict=True):
-        image = axes.imshow(
-            share,
-            cmap="RdBu_r" if signed else "Reds",
-            vmin=-100 if signed else 0,
-            vmax=100,
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
-            extent=(0, share.shape[1] * row["settings"]["step_minutes"] / 60, 0, len(share)),
-        )
-        axes.set_yticks([])
-    figure.colorbar(image, ax=panels, label="Power, % of rating", fraction=0.025, aspect=35)
-    return figure
-
-
-def _panels(rows: list[Row], label: str) -> tuple[Figure, list[Any]]:
-    columns = min(len(rows), 2)
-    height = -(-len(rows) // columns)
-    figure = Figure((_WIDTH, max(1.0 + 1.75 * height, 4.2)), layout="constrained")
-    grid = figure.subplots(height, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    for axes, row in zip(grid, rows, strict=False):
-        axes.set_title(_short(row["policy"]), loc="left", fontsize=10, parse_math=False)
-    for axes in grid[len(rows) :]:
-        axes.remove()
-    for axes in grid[len(rows) - columns : len(rows)]:
-        axes.set_xlabel("Hours")
-        axes.tick_params(labelbottom=True)
-    first = rows[0]
-    source = "" if first["task"] == "Windup-v0" else f", {_short(first['signal'], 70)}"
-    heading = f"{first['task']}{source}, episode {first['episode']}"
-    figure.suptitle(heading, fontsize=11, parse_math=False)
-    figure.supylabel(label, fontsize=10)
-    return figure, list(grid[: len(rows)])
-
-
-def _short(text: str, most: int = 44) -> str:
-    text = " ".join(text.split())
-    return text if len(text) <= most else f"{text[: most // 3]}…{text[1 - 2 * most // 3 :]}"
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
+    title = textwrap.fill(f"{first['task']}, {setting.occasion(first)}", 115, max_lines=2)
+    figure.text(0.08, 1 - 0.12 / height, title, va="top", parse_math=False)
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the page shows a name that the font cannot
+        figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()

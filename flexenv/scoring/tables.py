@@ -1,15 +1,19 @@
 """A summary's tables as plain text cells, shared by the terminal, Markdown and the web page."""
 
+import math
 import re
+from statistics import fmean
 from typing import Any
 
+from ..simulation.tasks import SUITES
+from .standings import NOT_APPLICABLE, Line
+
 Summary = dict[str, Any]
-Line = dict[str, Any]
 
 HEADERS = (
     "Policy",
     "Cost ÷ optimum",
-    "Against paper",
+    "Against Coffman et al.",
     "Cost",
     "Tracking",
     "Breaches",
@@ -19,32 +23,101 @@ HEADERS = (
 )
 LEGEND = (
     "Cost ÷ optimum: summed cost over the summed cost of the best schedule in hindsight; lower is "
-    "better. Against paper: that score minus projected-gradient's on the same episodes. Brackets: "
-    "95 % bootstrap intervals over episodes, too narrow below about 20 episodes. Tracking: summed "
+    "better. Against Coffman et al.: that score minus, on the same episodes, the score of "
+    "projected-gradient, the algorithm of Coffman, Hale and Barooah, Predictive resource "
+    "allocation for flexible loads with local QoS (arXiv:2006.16044). Brackets: "
+    "95 % intervals over episodes. Tracking: summed "
     "|error| over summed |reference|. Breaches (ramp, energy) and clipped requests: shares of "
     "load-steps. Decision: the median time to choose one step's action."
 )
 
+_NOT_RUN, _UNDEFINED = "-", "0/0"
+_WORDS = {"failed": "failed", "unfinished": "partly", NOT_APPLICABLE: "n/a"}
+_MEANINGS = {
+    "n/a": "not applicable",
+    "partly": "unfinished",
+    _NOT_RUN: "not run",
+    _UNDEFINED: "the optimum costs nothing",
+}
 
-def introduction(summary: Summary) -> list[str]:
-    """Sentences that say what was run, and how far to trust it."""
-    settings = summary["settings"]
-    only_windup = list(summary["tasks"]) == ["Windup-v0"]
-    lines = [
-        f"Signal: {'a fixed step' if only_windup else summary['signal']}. {settings['loads']:,} "
-        f"loads, {settings['episode_steps']:,} steps of {settings['step_minutes']:g} min, "
-        f"horizon {settings['horizon']}, seed {settings['seed']}."
-    ]
-    if settings["protocol"] == "quick" and not only_windup:
-        lines.append(
-            "This is the quick look, on too few episodes to cite; --full runs 52 for each task."
-        )
-    if not summary["ranked"]:
-        lines.append(
-            "QoS was measured, not enforced. A policy can beat the optimum by breaking limits, so "
-            "these results are not ranked."
-        )
-    return lines
+
+def by_policy(summary: Summary, tasks: list[str]) -> dict[str, list[Line | None]]:
+    """The overview: each policy's line on each task, in order of mean rank."""
+    found: dict[str, list[Line | None]] = {}
+    ranks: dict[str, list[int]] = {}
+    for column, task in enumerate(tasks):
+        for line in summary["tasks"][task]:
+            found.setdefault(line["policy"], [None] * len(tasks))[column] = line
+            if line["rank"]:
+                ranks.setdefault(line["policy"], []).append(line["rank"])
+    order = sorted(found, key=lambda policy: fmean(ranks.get(policy, [math.inf])))
+    return {policy: found[policy] for policy in order}
+
+
+def suites(summary: Summary) -> list[list[str]]:
+    """The tasks that were run, suite by suite."""
+    groups: dict[str, list[str]] = {}
+    for task in summary["tasks"]:
+        suite = next((name for name, tasks in SUITES.items() if task in tasks), "")
+        groups.setdefault(suite, []).append(task)
+    return list(groups.values())
+
+
+def heading(task: str) -> str:
+    return task.removesuffix("-v0")
+
+
+def words(task: str) -> list[str]:
+    """A task's heading, cut where it may be broken across lines."""
+    return re.split("(?<=[a-z]{3})(?=[A-Z])", heading(task))
+
+
+def score(line: Line | None) -> str:
+    """An overview's cell, in six characters at most."""
+    if line is None:
+        return _NOT_RUN
+    if line["status"] != "ok":
+        return _WORDS[line["status"]]
+    value = line["score"]["value"]
+    if value is None:
+        return _UNDEFINED
+    return f"{value:.3f}" if value < 10 else f"{value:.4g}" if value < 9999 else f"{value:.0e}"
+
+
+def mark(line: Line | None) -> str:
+    """`*` for a task's best policy, `=` for one that is tied with it."""
+    if line is None or score(line) == _UNDEFINED:
+        return ""
+    return "*" if line["rank"] == 1 else "=" * line["tied"]
+
+
+def knowledge(lines: list[Line | None]) -> str:
+    """What a policy must know, over its row of the overview."""
+    stated = (line["information"] for line in lines if line and line["status"] == "ok")
+    return "; ".join(dict.fromkeys(stated))
+
+
+def key(summary: Summary, best: str = "*") -> str:
+    """How to read the overview, in which `best` marks the best."""
+    rows = by_policy(summary, list(summary["tasks"])).values()
+    shown = {score(line) for lines in rows for line in lines}
+    parts = ["Cost ÷ optimum: lower is better, and 1 is the best schedule in hindsight"]
+    if summary["ranked"]:
+        parts += [f"{best} the best", "= tied with it (the paired 95 % interval holds zero)"]
+    parts += [f"{word} {meaning}" for word, meaning in _MEANINGS.items() if word in shown]
+    return f"{parts[0]}. {'; '.join(parts[1:])}".removesuffix(". ") + "."
+
+
+def troubles(summary: Summary) -> list[str]:
+    """A sentence for each policy that failed or is unfinished, on however many tasks."""
+    tasks, found = list(summary["tasks"]), []
+    for lines in by_policy(summary, tasks).values():
+        for status in ("failed", "unfinished"):
+            pairs = zip(tasks, lines, strict=True)
+            if struck := [(task, ln) for task, ln in pairs if ln and ln["status"] == status]:
+                more = f" and {len(struck) - 1} more" * (len(struck) > 1)
+                found.append(_why(struck[0][1], f" on {struck[0][0]}{more}"))
+    return found
 
 
 def title(task: str, lines: list[Line]) -> str:
@@ -78,8 +151,7 @@ def notes(lines: list[Line]) -> list[str]:
     found = []
     for line in lines:
         if line["status"] != "ok":
-            verb = "failed" if line["status"] == "failed" else "is unfinished"
-            found.append(f"{line['policy']} {verb}: {line['reason']}.")
+            found.append(_why(line))
             continue
         if line["fallbacks"]:
             found.append(f"{line['policy']} used its fallback on {line['fallbacks']:,} step(s).")
@@ -88,22 +160,15 @@ def notes(lines: list[Line]) -> list[str]:
     return found
 
 
-def markdown(summary: Summary) -> str:
-    """Every task's table, with the introduction and the legend."""
-    blocks = [" ".join(map(_literal, introduction(summary)))]
-    for task, lines in summary["tasks"].items():
-        rows = [HEADERS, ["---", *["--:"] * (len(HEADERS) - 2), "---"]]
-        rows += [[_literal(cell) for cell in cells(line)] for line in lines]
-        blocks.append(f"### {_literal(title(task, lines))}")
-        blocks.append("\n".join(f"| {' | '.join(row)} |" for row in rows))
-        blocks += map(_literal, notes(lines))
-    return "\n\n".join([*blocks, LEGEND]) + "\n"
+def short(text: str, most: int) -> str:
+    """The text on one line, with its middle left out if it is longer than `most`."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else f"{text[: most // 3]}…{text[1 - 2 * most // 3 :]}"
 
 
-def _literal(text: str) -> str:
-    """Text that Markdown shows as it is. Brackets cannot make a link once `](` is broken up."""
-    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"[\\`*_|~$#]|(?<=\])[(:]", r"\\\g<0>", text)
+def _why(line: Line, where: str = "") -> str:
+    verb = "failed" if line["status"] == "failed" else f"is {line['status']}"
+    return f"{line['policy']} {verb}{where}: {line['reason'].rstrip('.')}."
 
 
 def _estimate(estimate: dict[str, float | None], form: str) -> str:

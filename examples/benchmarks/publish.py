@@ -1,0 +1,58 @@
+"""Print a run's compact Markdown tables, and pack its rows as the shipped baselines.
+
+flexenv bench --full --suite all --out run
+python examples/benchmarks/publish.py run --pack
+"""
+
+import argparse
+import gzip
+import json
+from pathlib import Path
+
+import flexenv
+from flexenv.scoring import setting, tables
+from flexenv.scoring.comparison import BASELINES
+from flexenv.scoring.markdown import overview
+from flexenv.simulation.tasks import SUITES
+
+
+def pack(results, path):
+    """Write the rows without their traces, and with no more digits than a score can show."""
+    summary = results.summary()
+    if problems := tables.troubles(summary):
+        raise SystemExit(" ".join(problems))
+    whole = summary["settings"]["protocol"] == "full" and tuple(summary["tasks"]) == SUITES["all"]
+    if path == BASELINES and not (whole and summary["signal"].startswith("synthetic")):
+        raise SystemExit("ship only a run of flexenv bench --full --suite all, with no other data")
+    rows = sorted(results.rows, key=lambda row: (row["task"], row["episode"], row["policy"]))
+    text = "".join(json.dumps(shortened(row), separators=(",", ":")) + "\n" for row in rows)
+    path.write_bytes(gzip.compress(text.encode(), mtime=0))
+    print(f"Packed {len(rows):,} rows into {path}: {path.stat().st_size / 1000:.0f} kB")
+
+
+def shortened(row):
+    kept = {name: value for name, value in row.items() if not name.endswith("trace")}
+    for name, value in kept.items():
+        if isinstance(value, float):
+            kept[name] = float(f"{value:.{3 if name == 'decision_seconds' else 8}g}")
+    return kept
+
+
+def print_tables(summary):
+    """The README's table, and then one with intervals for each suite."""
+    blocks = [" ".join(setting.introduction(summary)), overview(summary, list(summary["tasks"]))]
+    blocks += [overview(summary, tasks, intervals=True) for tasks in tables.suites(summary)]
+    print(*blocks, tables.key(summary, "Bold:"), sep="\n\n")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", nargs="*", help="folders of results; by default the shipped rows")
+    parser.add_argument("--pack", nargs="?", const=BASELINES, type=Path, metavar="FILE")
+    arguments = parser.parse_args()
+    if arguments.pack and not arguments.runs:
+        parser.error("name the run to pack before --pack")
+    results = flexenv.read_results(*arguments.runs, baselines=not arguments.runs)
+    print_tables(results.summary())
+    if arguments.pack:
+        pack(results, arguments.pack)
