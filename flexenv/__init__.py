@@ -18,6 +18,7 @@ from .simulation import tasks as _tasks
 from .simulation.problem import NotApplicable, describe
 
 if TYPE_CHECKING:
+    from .envs.differentiable import DifferentiableBatch as DifferentiableBatch
     from .envs.parallel import parallel_env as parallel_env
     from .envs.sb3 import SB3VecEnv as SB3VecEnv
     from .files.sessions import read_sessions
@@ -49,6 +50,7 @@ __all__ = [
 
 # Imported on first use, because they load Numba, pandas, SciPy or an extra.
 _LAZY = {
+    "DifferentiableBatch": ".envs.differentiable",
     "SB3VecEnv": ".envs.sb3",
     "benchmark": ".scoring.benchmark",
     "parallel_env": ".envs.parallel",

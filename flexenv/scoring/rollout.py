@@ -48,6 +48,11 @@ class Episode:
     problem: Problem = field(repr=False)
     scenario: Scenario = field(repr=False)  # what happened, whatever the policy did
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An episode pickled before there were devices has none."""
+        idle = np.zeros_like(state["power"])
+        vars(self).update({"baseline": idle, "level": idle} | state)
+
     @cached_property
     def readings(self) -> Readings:
         """Temperatures, states of charge and delivered energy, with their limits."""

@@ -70,17 +70,18 @@ def test_a_batch_too_large_for_memory_is_refused_at_once():
         gym.make_vec(IDS[2], 10**8)
 
 
-def threaded_step():
-    envs = gym.make_vec(IDS[4], 9, fleet=Fleet.mixed(10_000), episode_steps=4)
+def threaded_step(env_id=IDS[4]):
+    envs = gym.make_vec(env_id, 9, loads=10_000, episode_steps=4)
     envs.reset(seed=0)
     return [envs.step(np.linspace(-1, 1, 90_000).reshape(9, -1)) for _ in range(3)][-1]
 
 
-def test_threads_change_nothing(monkeypatch):
+@pytest.mark.parametrize("env_id", [IDS[4], DEVICE_IDS[3]])
+def test_threads_change_nothing(monkeypatch, env_id):
     results = []
     for threads in "13":
         monkeypatch.setenv("FLEXENV_THREADS", threads)
-        results.append(threaded_step())
+        results.append(threaded_step(env_id))
     assert_same(*results)
 
 
