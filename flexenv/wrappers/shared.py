@@ -63,7 +63,7 @@ class SharedBatch(ControlledBatch):
         return observations, self._by_load(info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
-        restarting = self._ended & (self.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP)
+        restarting = self._ended & (self.autoreset_mode is AutoresetMode.NEXT_STEP)
         observations, team, terminated, truncated, info = super().step(actions)
         return (
             observations,

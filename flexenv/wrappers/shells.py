@@ -129,6 +129,11 @@ class ControlledBatch(VectorWrapper):
         self._ended = np.zeros(env.num_envs, np.bool_)
 
     @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """Which TorchRL reads from the outermost layer."""
+        return AutoresetMode(self.metadata["autoreset_mode"])
+
+    @property
     def view(self) -> View | None:
         """What the agent is about to act on."""
         return self._stepper.view
@@ -146,7 +151,7 @@ class ControlledBatch(VectorWrapper):
         observations, reward, terminated, truncated, info = self.env.step(bare)
         stepper.advance()
         starting, self._ended = self._ended, terminated | truncated
-        if self.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
             starting = self._ended
             if starting.any():
                 info["final_obs"] = self._last_views(info["final_obs"][starting], starting)
