@@ -68,7 +68,8 @@ class Axis:
         ends += np.array([-1, 1]) * max(0.06 * np.ptp(ends), 0.002)
         bare, places = cls(10 ** ends[0], 10 ** ends[1], logarithmic=True), list[float]()
         decades = sorted(range(int(np.floor(ends[0])), int(ends[1]) + 1), key=abs)
-        for place in (digits * 10.0**decade for digits in _ROUND for decade in decades):
+        rounds = _ROUND if np.ptp(ends) < 1 else _ROUND[:4]
+        for place in (digits * 10.0**decade for digits in rounds for decade in decades):
             clear = all(abs(bare.percent(place) - bare.percent(other)) >= apart for other in places)
             if clear and bare.low <= place <= bare.high:
                 places.append(place)

@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 from matplotlib import colormaps
+from numpy.typing import ArrayLike, NDArray
 
 from ..scoring import setting
 from ..scoring.store import Row
@@ -64,9 +65,17 @@ def _device(devices: tuple[Row, ...]) -> tuple[str, Axis, list[str]]:
 def _heat_maps(traces: list[Row]) -> tuple[str, Axis, list[str]]:
     palette = colormaps["RdBu_r"](np.linspace(0, 1, 2 * _SHADES + 1), bytes=True)[:, :3]
     key = tag("li", "Rows: loads, from the least weight (bottom) to the greatest.")
-    for percent in (-100, -50, 0, 50, 100):
-        colour = "background:#" + palette[_SHADES + percent * _SHADES // 100].tobytes().hex()
+    for percent in (-100, -25, 0, 25, 100):
+        colour = "background:#" + palette[_shade(percent)].tobytes().hex()
         key += tag("li", tag("i", class_="shade", style=colour) + f"{percent} %")
-    shares = (np.array(trace["percent_of_rating"])[::-1].clip(-100, 100) / 100 for trace in traces)
-    maps = [pixels(np.rint(_SHADES * (1 + share)).astype(np.uint8), palette) for share in shares]
+    maps = [pixels(_shade(trace["percent_of_rating"][::-1]), palette) for trace in traces]
     return key, Axis(0, 1), maps
+
+
+def _shade(percent: ArrayLike) -> NDArray[np.uint8]:
+    """A place in the palette, by the square root, since most loads stay far below their rating."""
+    share = np.clip(np.asarray(percent) / 100, -1, 1)
+    place: NDArray[np.uint8] = np.rint(_SHADES * (1 + np.sign(share) * abs(share) ** 0.5)).astype(
+        "B"
+    )
+    return place

@@ -111,4 +111,4 @@ def _spread(levels: list[float], gap: float) -> list[float]:
     steps = gap * np.arange(len(levels))
     slack = levels - steps  # they are far enough apart wherever this rises
     lifted, lowered = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
-    return list(((lifted + lowered) / 2).clip(0, 100 - steps[-1]) + steps)
+    return list(((lifted + lowered) / 2).clip(gap / 2, 100 - steps[-1]) + steps)

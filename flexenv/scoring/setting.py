@@ -27,7 +27,8 @@ def introduction(summary: Summary) -> list[str]:
     )
     if settings["protocol"] == "quick" and not only_windup:
         lines.append(
-            "This is the quick look, on too few episodes to cite; --full runs 52 for each task."
+            "This is the quick look, on too few episodes to cite or to break most ties; --full "
+            "runs 52 for each task."
         )
     if not summary["ranked"]:
         lines.append(
@@ -64,7 +65,8 @@ def record(summary: Summary) -> list[tuple[str, str]]:
         "loads": _distinct(played, "loads"),
         **summary["versions"],
     }
-    return [(name, _shown(value)) for name, value in values.items() if value not in (None, [], {})]
+    given = {name: value for name, value in values.items() if value not in (None, [], {})}
+    return [(name.replace("_", " "), _shown(value)) for name, value in given.items()]
 
 
 def _signal(source: Row) -> str:
