@@ -46,7 +46,7 @@ def fitted(policy: Any, env: Any, name: str | None = None) -> Caller:
         return caller
     if is_a(agent, "BasePolicy"):
         warnings.warn(
-            f"{name} does not know the wrappers that it was trained in, so gets none of its own; "
+            "a model's network does not know the wrappers that it was trained in, so gets none; "
             "give the model itself, or bare_policy(model.policy, env)",
             stacklevel=3,
         )
