@@ -9,8 +9,6 @@ from flexenv.optimum.episode import ratings
 from flexenv.optimum.program import StoreLoads, WindowedLoads
 from flexenv.simulation.problem import Observation, Problem
 
-CARS = 1.0  # share
-
 
 def growing_blocks(single: int, steps: int, growth: float) -> NDArray[np.intp]:
     """Lengths in steps: `single` blocks of one, then ever longer ones, to cover about `steps`."""
@@ -82,7 +80,8 @@ class Outlook:
         earliest = least - stores.gain * high * stores.efficiency
         latest = most - stores.gain * low / stores.efficiency
         drift = self._kept * np.minimum(np.maximum(stores.keep * level, earliest), latest)
-        rounding = BREACH_TOLERANCE / 10 * (most - least + stores.gain * stores.power)
+        room = (most - least) / 2 * closing + stores.gain * stores.power  # kWh, never zero
+        rounding = BREACH_TOLERANCE / 5 * room[0]  # the observation has been through float32
         return StoreLoads(
             *self._store_loads,
             stores.efficiency,
@@ -92,9 +91,5 @@ class Outlook:
             high * present,
             least * closing - drift - rounding,
             most * closing - drift + rounding,
-            hedge
-            * self._unknown
-            * np.where(stay > 0, CARS, 1)
-            * present
-            / ((most - least) / 2 * closing + stores.gain * stores.power),
+            hedge * self._unknown * present / room,
         )

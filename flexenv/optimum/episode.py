@@ -41,7 +41,7 @@ def ratings(fleet: Fleet) -> Floats:
 
 
 def episode_program(problem: Problem, known: Hindsight) -> Program:
-    """The programme of one episode, starting from rest."""
+    """The programme of one episode, from rest, for as long as its reference lasts."""
     steps, window = len(known.reference), problem.window_steps
     check_size(problem, steps)
     weight, rating, durations = (
@@ -55,16 +55,18 @@ def episode_program(problem: Problem, known: Hindsight) -> Program:
         history = np.tile(limits[REST], (problem.layout.depth, 1))
         low, high = constraint_bounds(limits, window, history, durations)
         if known.bounds is not None:
-            low[0], high[0] = (bound[:, index] for bound in known.bounds)
+            low[0], high[0] = (bound[:steps, index] for bound in known.bounds)
         shares = window_shares(durations, window)
         families.append(WindowedLoads(index, weight[index], rating[index], shares, low, high))
     if stores := problem.stores:
         if (course := known.stores) is None:
             raise ValueError("a fleet with devices needs their course; use hindsight() or given()")
         index = stores.index
-        keep, gain, hedge, _ = np.broadcast_arrays(stores.keep, stores.gain, 0.0, course.band_min)
-        bounds = course.band_min, course.band_max, course.level_min, course.level_max, hedge
-        families.append(
-            StoreLoads(index, weight[index], rating[index], stores.efficiency, keep, gain, *bounds)
+        keep, gain, hedge, _ = np.broadcast_arrays(
+            stores.keep, stores.gain, 0.0, course.band_min[:steps]
         )
+        bounds = course.band_min, course.band_max, course.level_min, course.level_max
+        low, high, least, most = (bound[:steps] for bound in bounds)
+        loads = index, weight[index], rating[index], stores.efficiency
+        families.append(StoreLoads(*loads, keep, gain, low, high, least, most, hedge))
     return Program(known.reference, np.ones(steps), np.ones(steps), tuple(families))

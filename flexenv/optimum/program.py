@@ -63,8 +63,8 @@ class Program:
 
     @property
     def negligible(self) -> float:
-        """A cost beside which a relative gap means nothing: 1e-9 of the effort at full power."""
-        effort = sum(float(family.weight @ family.rating**2) for family in self.families)
+        """A cost that counts as zero: 1e-9 of the least load's at full power."""
+        effort = min(float((loads.weight * loads.rating**2).min()) for loads in self.families)
         return 1e-9 * float(self.durations.sum()) * effort
 
 

@@ -1,7 +1,7 @@
 """The best schedule in hindsight, with a verified lower bound."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -53,8 +53,8 @@ def solve_optimum(
             An entry is certified afresh whenever it is read, and recomputed if it fails.
         progress: let a long solve write a line to standard error every few seconds.
     """
-    if hasattr(kilowatts, "scenario"):
-        problem = kilowatts.problem
+    if hasattr(kilowatts, "scenario"):  # an `Episode`, which lies in a layer above this one
+        episode, problem = kilowatts, kilowatts.problem
         if problem.fleet != fleet:
             raise ValueError("the episode is of another fleet; pass episode.problem.fleet")
         settled = any(option is not None for option in (weather, sessions, seed))
@@ -63,8 +63,10 @@ def solve_optimum(
                 "an episode brings its own step_minutes, weather, sessions and seed; leave them "
                 "out, or pass episode.reference in its place"
             )
-        check_size(problem, len(kilowatts.reference))
-        return optimum_of(problem, hindsight(problem, kilowatts.scenario), cache, progress)
+        check_size(problem, len(episode.reference))
+        # A wrapper may have ended the episode before its scenario did.
+        known = replace(hindsight(problem, episode.scenario), reference=episode.reference)
+        return optimum_of(problem, known, cache, progress)
 
     problem = Problem(fleet, 5.0 if step_minutes is None else step_minutes)
     reference = series("kilowatts", kilowatts)

@@ -17,6 +17,11 @@ from flexenv.optimum.program import Solution
 from flexenv.simulation.hindsight import Hindsight, hindsight
 
 
+def resized(fleet, factor, **others):
+    names = [f"{kind}_{end}" for kind in ("power", "ramp", "energy") for end in ("min", "max")]
+    return dataclasses.replace(fleet, **{n: getattr(fleet, n) * factor for n in names}, **others)
+
+
 def general_optimum(fleet, reference):
     """The cost of the same problem, written out densely."""
     steps, loads, window = len(reference), len(fleet), round(fleet.window_minutes / 5)
@@ -60,6 +65,30 @@ def test_the_bound_holds_for_any_answer_and_exposes_a_wrong_one(seed):
     certificate = certify(program, Solution(table + rng.normal(0, 0.1, table.shape)))
     assert certificate.lower_bound <= general_optimum(fleet, reference) * (1 + 1e-9)
     assert certificate.doubt > 1e-5
+
+
+@settings(max_examples=150)
+@given(seed=seeds)
+def test_a_kettle_beside_a_smelter_is_certified(seed):
+    rng = np.random.default_rng(seed)
+    fleet = random_fleet(rng, 5, rng.choice([5, 25, 240]))
+    fleet = resized(fleet, 10 ** rng.uniform(-3, 5, 5), weight=10 ** rng.uniform(-4, 4, 5))
+    walk = np.cumsum(rng.normal(size=rng.choice([1, 3, 40])))
+    reference = walk / abs(walk).max() * fleet.capacity * rng.choice([1e-3, 0.8, 3])
+    best = solve_optimum(fleet, reference, cache=False)
+    assert best.lower_bound == pytest.approx(best.cost, rel=1e-5)
+    assert breaches(fleet, best.power) == NONE
+
+
+def test_only_a_long_solve_shows_progress(capsys, monkeypatch):
+    def said(**options):
+        solve_optimum(Fleet.mixed(3), [5, 1], cache=False, **options)
+        return capsys.readouterr()
+
+    assert said() == ("", "")
+    monkeypatch.setattr(certified, "QUIET_SECONDS", -1.0)
+    assert "optimum of 3 loads: iteration 2, gap" in said().err
+    assert said(progress=False) == ("", "")
 
 
 def test_by_hand():

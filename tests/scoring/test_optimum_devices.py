@@ -148,6 +148,14 @@ def test_arguments_describe_the_same_episode_as_an_environment():
         solve_optimum(Fleet.mixed(4), reference, weather=weather)
 
 
+@pytest.mark.parametrize("env_id", [ID, "flexenv/WindFirmingOptOut-v0"])
+def test_an_episode_that_was_cut_short_gets_the_optimum_of_its_own_steps(env_id):
+    env = gym.wrappers.TimeLimit(gym.make(env_id, loads=10), 20)
+    episode = rollout(env, Greedy(env))
+    best = solve_optimum(episode.problem.fleet, episode)
+    assert best.power.shape == (20, 10) and best.lower_bound <= episode.cost
+
+
 GROUPS = {
     "B": Batteries(
         power=[3, 5, 7, 10],

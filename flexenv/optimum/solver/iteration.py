@@ -51,7 +51,10 @@ class Solver:
 
     def __init__(self, program: Program, manner: Manner, guess: Solution | None = None) -> None:
         self._program, self._manner, reference = program, manner, program.reference
-        price = manner.price * float(reference @ reference / len(reference)) ** 0.5
+        capacity = sum(float(loads.rating.sum()) for loads in program.families)
+        price = manner.price * (
+            float(reference @ reference / len(reference)) ** 0.5 + capacity / 100
+        )
         self._families = [
             WindowedFamily(loads, price)
             if isinstance(loads, WindowedLoads)
