@@ -121,8 +121,8 @@ class MPC(Greedy):
         problem = self.problem
         beyond = np.maximum(self._outlook.starts + (self.durations + 1) / 2 - problem.horizon, 0)
         if problem.stores:
-            return np.exp(-beyond * problem.step_minutes / 60 / TRUST_HOURS)
-        return TRUST**beyond
+            return np.asarray(np.exp(-beyond * problem.step_minutes / 60 / TRUST_HOURS))
+        return np.asarray(TRUST**beyond)
 
     def _programs(self, expected: Floats, seen: Observation) -> Iterator[Program]:
         """What is solved for each row."""

@@ -104,7 +104,7 @@ class SharingStores:
             found[..., stores.index] = ours
             soon = np.ascontiguousarray(wishes[:, :near, windowed])
             found[:, :near, windowed] = self._windowed(soon, history, safe_now)
-            return found
+            return np.asarray(found)
 
         inertia = self._penalty * plans - self._caution(seen, recent)[:, None]
         margin = problem.limits[TOLERANCE] * np.array([1, -1])[:, None, None, None]

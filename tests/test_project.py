@@ -53,7 +53,7 @@ def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_write(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for name in ("flexenv", "baselines"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "hatch_build.py", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
     python("-m", "pip", "install", *offline, "--target", site, source, cwd=tmp_path)
@@ -64,7 +64,7 @@ def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_write(tmp_path):
     wanted = files(source / "flexenv") | {
         "baselines" / each for each in files(source / "baselines")
     }
-    assert files(site / "flexenv") == wanted
+    assert files(site / "flexenv") == wanted - {Path("_editable.py")}
 
     # A file in place of each cache folder stops root, too, from writing there.
     for package in list(site.glob("flexenv/**/__init__.py")):

@@ -1,5 +1,6 @@
 """Learned controllers. Running one needs only NumPy, as does training one by backpropagation."""
 
 from .agent import Pretrained, PretrainedBids, PretrainedShared, load_agent
+from .fitted_mpc import FittedMPC
 
-__all__ = ["Pretrained", "PretrainedBids", "PretrainedShared", "load_agent"]
+__all__ = ["FittedMPC", "Pretrained", "PretrainedBids", "PretrainedShared", "load_agent"]

@@ -130,7 +130,7 @@ def _bid(mixed: Singles, told: Singles, action: Singles) -> None:
                 value += unit * told[b, 1, k]
                 stiffness += unit * told[b, 2, k]
             slack = stiffness * _QUIET - _SLACK
-            action[b, i, 0] = min(max(value * _QUIET / REACH, -1.0), 1.0)
+            action[b, i, 0] = min(max(float(value * _QUIET / REACH), -1.0), 1.0)
             action[b, i, 1] = min((slack + np.sqrt(slack * slack + 1)) / (2 * REACH), 1.0)
 
 

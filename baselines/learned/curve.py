@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from flexenv.files.atomic import replacing
 
 TABLE_FILE, PICTURE_FILE = "learning_curve.csv", "learning_curve.png"
@@ -64,7 +66,8 @@ class Curve:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(EngFormatter())
         if unit := self.unit:
-            relative = axes.secondary_yaxis("right", (lambda y: y / unit, lambda y: y * unit))
+            scales = (lambda y: np.divide(y, unit), lambda y: np.multiply(y, unit))
+            relative = axes.secondary_yaxis("right", scales)
             relative.set_ylabel("× Greedy's")
         axes.spines[["top", "right"]].set_visible(False)
         figure.legend(loc="outside lower center", ncols=5, frameon=False)

@@ -10,7 +10,10 @@ from flexenv._checks import Floats
 from flexenv.controls.bids_market import Clearing
 
 from .bidder import Bidder, Trace
+from .network import Array
 from .practice import Stretch
+
+_WILD = 3.0  # times the 85th percentile of the fleets' gradients
 
 
 class Tape:
@@ -47,7 +50,7 @@ class Tape:
     def unwind(self, bidder: Bidder, stretch: Stretch) -> Bidder:
         """The gradient of the sum of what `play` has just returned."""
         group, dynamics = stretch.group, stretch.group.dynamics
-        total, by_state = Bidder(*map(np.zeros_like, bidder)), np.zeros_like(stretch.state)
+        by_state, by_actions = np.zeros_like(stretch.state), []
         for step in reversed(range(len(stretch.reference))):
             state, clearing = self._steps[step]
             by_state, by_power = dynamics.advance_back(clearing.power, by_state)
@@ -55,6 +58,16 @@ class Tape:
             by_action, by_interval = group.market.clear_back(clearing, by_power, by_state[0])
             dynamics.look_back(stretch.first + step, state, by_interval, by_state)
             if step in stretch.taught:
-                trace = self.traces[stretch.taught.index(step)]
-                bidder.backward(trace, group.bidders.share, by_action, total)
+                by_actions.append(by_action)
+        total = Bidder(*map(np.zeros_like, bidder))
+        for number, by_action in enumerate(_tamed(np.array(by_actions[::-1]))):
+            bidder.backward(self.traces[number], group.bidders.share, by_action, total)
         return total
+
+
+def _tamed(by_actions: Array) -> Array:
+    """(steps, B, N, 2), with any fleet scaled down whose gradient would drown out the others'."""
+    lengths = np.sqrt(np.einsum("tbik,tbik->b", by_actions, by_actions))
+    if limit := _WILD * np.quantile(lengths, 0.85):
+        by_actions *= (limit / np.maximum(lengths, limit))[:, None, None]
+    return by_actions

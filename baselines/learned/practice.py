@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from flexenv._checks import Floats
 from flexenv.controls.bids_loads import Bidders
@@ -37,6 +38,7 @@ class Group:
     rest: Floats  # (B,), kW
     middle: Floats  # (B,), kW
     hour: Floats  # (B,), of the day at step 0
+    odd: NDArray[np.bool_]  # (B,): whether each is varied
     worth: Floats  # (B,): what a unit of each fleet's cost counts for
 
 
@@ -72,22 +74,13 @@ class Practice:
         origin, gain = _scale(env)
         levels, unrest = (recent.levels - origin) / gain, recent.unrest / gain
         self._recent = recent._replace(levels=levels, unrest=unrest)
-        self._choose_odds(price, recipe.focus)
+        self._choose_odds(price, recent.levels[..., 0])
         self.groups = []
         for _ in range(recipe.groups):
             odd = (random.random(fleets) < recipe.varied) & vary
-            envs = [
-                make(varied(fleet, count, random) if each else miniature(fleet, count, random))
-                for each in odd
-            ]
+            envs = [make((varied if each else miniature)(fleet, count, random)) for each in odd]
             self.groups.append(self._group(envs, odd, random))
-            self.groups[-1].odd = odd
-        for group in self.groups:
-            costs = [self._greedy_cost(self.draw(random, group)) for _ in range(recipe.probes)]
-            usual = np.mean(costs, axis=0)
-            group.worth = np.where(group.odd, recipe.odd_worth, 1) / np.where(
-                usual > 0, usual, np.inf
-            )
+        self._weigh_fleets(random)
 
     def draw(self, random: np.random.Generator, group: Group) -> Stretch:
         """New stretches for the fleets of `group`."""
@@ -114,15 +107,20 @@ class Practice:
         taught = range(random.integers(stride), length - (not whole) * self._recipe.tail, stride)
         return Stretch(group, first, state, levels[..., 0].copy(), signal, weight, taught)
 
-    def _choose_odds(self, price: Floats, focus: float) -> None:
-        lively = sliding_window_view(price**2, self._length, axis=1).mean(axis=2) ** focus
-        lively += 0.1 * lively.mean() or 1
+    def _choose_odds(self, price: Floats, reference: Floats) -> None:
+        """Gradients are large where the reference moves and Greedy falls short of it."""
+        moves = np.diff(reference, prepend=reference[:, :1])
+        windows = sliding_window_view(np.square([price, moves]), self._length, axis=2)
+        lively = windows.mean(axis=3).prod(axis=0) ** self._recipe.focus
+        lively += 0.05 * lively.mean() or 1
         usual = np.ones(lively.shape)
         usual[:, 0] = self._length / 2  # only these stretches hold an episode's first steps
         self._edges = (usual * lively).cumsum()
         self._weights = np.average(lively, weights=usual) / lively
 
-    def _group(self, envs: list[FlexEnv], odd: Floats, random: np.random.Generator) -> Group:
+    def _group(
+        self, envs: list[FlexEnv], odd: NDArray[np.bool_], random: np.random.Generator
+    ) -> Group:
         problems = [env.problem for env in envs]
         scenarios = [env.episodes.draw(random, None) for env in envs]
         dynamics = Dynamics(problems, scenarios)
@@ -138,8 +136,21 @@ class Practice:
             np.array([problem.fleet.rest.sum() for problem in problems]),
             np.array([problem.middle.sum() for problem in problems]),
             np.where([bool(problem.stores) for problem in problems], hours, np.nan),
+            odd,
             np.ones(len(envs)),
         )
+
+    def _weigh_fleets(self, random: np.random.Generator) -> None:
+        """Count each fleet's cost as a multiple of Greedy's, which is measured only roughly."""
+        probes, squares = range(self._recipe.probes), [group.gain**2 for group in self.groups]
+        costs = [
+            [self._greedy_cost(self.draw(random, each)) for _ in probes] for each in self.groups
+        ]
+        usual = np.mean(costs, axis=1) / squares
+        typical = float(np.median(usual)) or 1.0
+        for group, cost, square in zip(self.groups, usual, squares, strict=True):
+            scale = np.where(group.odd, (cost + typical / 2) / self._recipe.odd_worth, typical)
+            group.worth = 1 / (scale * square)
 
     def _greedy_cost(self, stretch: Stretch) -> Floats:
         state, powers = stretch.state, []

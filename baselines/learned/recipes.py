@@ -34,13 +34,13 @@ class Backprop:
     fleets: int  # in an update
     loads: int  # in each
     groups: int = 12  # of so many fleets, which take turns
-    probes: int = 5  # stretches on which Greedy measures each fleet's usual cost
+    probes: int = 2  # stretches on which Greedy measures each fleet's usual cost
     width: int = 32  # of each of a load's two layers
     grid_width: int = 64
-    learning_rate: float = 1e-2  # at the start; it falls linearly to zero
-    focus: float = 0.6  # a stretch is drawn by this power of Greedy's squared error on it
-    varied: float = 0.4  # the share of fleets that are unlike the task's
-    odd_worth: float = 0.5  # what their costs count for
+    learning_rate: float = 1.2e-2  # at the start; it falls linearly to zero
+    focus: float = 0.35  # a stretch's odds are this power of its liveliness
+    varied: float = 0.35  # the share of fleets that are unlike the task's
+    odd_worth: float = 0.7  # what their costs count for
     mirror: bool = True
     validation_episodes: int = 64
 
@@ -72,7 +72,7 @@ RECIPES = {
     ("sac", "bids"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
 }
 WINDOWED = Backprop(3_000_000, stretch=48, tail=8, stride=1, fleets=32, loads=16)
-STORES = Backprop(3_000_000, stretch=288, tail=72, stride=4, fleets=16, loads=16)
+STORES = Backprop(1_600_000, stretch=288, tail=72, stride=4, mirror=False, fleets=16, loads=16)
 
 
 def recipe_for(algorithm: str, control: str, problem: Problem) -> Recipe | Backprop:

@@ -1,10 +1,15 @@
-"""Train every agent in docs/learning.md, and print that page's tables. Needs the `sb3` extra.
+"""Train the agents in docs/learning.md, and print that page's tables.
 
-    python examples/benchmarks/learning.py [--signal FILE ...] [--full-scale VALUE] [--out FOLDER]
+    python examples/benchmarks/learning.py PART ... [--signal FILE ...] [--full-scale VALUE]
 
-Agents train on the synthetic signal, and are scored on `--signal` or else its test split. Finished
-runs and scores in the folder are reused. `--package` copies each task's best seeds, by validation
-cost, over the agents that ship with flexenv.
+    seeds     three seeds of backpropagation on every task, and the picture
+    fleets    the packaged learned-bids on other fleets
+    forecast  the packaged learned-bids against MPC, with and without its forecast
+    sb3       Stable-Baselines3's agents; needs the `sb3` extra
+
+Agents train on the synthetic signal, and are scored on the days that `flexenv bench --full` takes
+from `--signal`, or else from the test split. Finished runs in `--out` are reused. `--package`
+copies the best seeds, by validation cost, over the agents that ship with flexenv.
 """
 
 import argparse
@@ -12,42 +17,40 @@ import csv
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
+from gymnasium.utils import seeding
 from matplotlib.figure import Figure
 
 import flexenv
-from flexenv.baselines import Greedy, ProjectedGradient, learned
+from flexenv import Fleet, devices
+from flexenv.baselines import MPC, Greedy
+from flexenv.baselines.learned import FittedMPC, PretrainedBids, load_agent, packaged
+from flexenv.scoring.protocol import Protocol
 from flexenv.scoring.statistics import ratio_of_sums
+from flexenv.simulation.tasks import SUITES, TASKS
 
-TASKS = {
-    "Balancing-v0": flexenv.Fleet.paper,
-    "WindFirming-v0": flexenv.Fleet.mixed,
-    "WindFirmingCausal-v0": flexenv.Fleet.mixed,
-}
 SEEDS = (0, 1, 2)
-AGENTS = [("ppo", control) for control in ("per-load", "price", "shared", "shared-residual")]
-ONCE = [("ppo", "residual"), ("sac", "price")]  # one seed, on the causal task
-LONGER = {("WindFirmingCausal-v0", "shared-residual"): " --steps 40000000"}
-PACKAGED = ("shared", "shared-residual")
-PAPER, BASE = "projected-gradient", "greedy"
+CAUSAL, DEVICES = "WindFirmingCausal-v0", SUITES["devices"]
+THREE = SUITES["paper"][:3]
+SB3 = {  # algorithm and control: tasks and seeds
+    **{("ppo", way): (THREE, SEEDS) for way in ("per-load", "price", "shared", "shared-residual")},
+    ("ppo", "residual"): ([CAUSAL], [0]),
+    ("sac", "price"): ([CAUSAL], [0]),
+}
+STEPS = {(CAUSAL, "shared-residual"): 40_000_000}
 
 
-def folders(out, task, algorithm, control):
-    seeds = SEEDS if (algorithm, control) in AGENTS else (0,) if "Causal" in task else ()
-    return [out / f"{task}-{control}-{algorithm}-{seed}" for seed in seeds]
-
-
-def train(out, task):
-    for algorithm, control in AGENTS + ONCE:
-        for seed, folder in enumerate(folders(out, task, algorithm, control)):
-            if not (folder / "learning_curve.png").exists():
-                options = f"--task {task} --control {control} --algorithm {algorithm} --seed {seed}"
-                options += LONGER.get((task, control), "")
-                command = [sys.executable, "-m", "flexenv", "train", *options.split()]
-                subprocess.run([*command, "--out", folder], check=True, stdout=sys.stderr)
+def trained(out, task, algorithm, control, seed):
+    folder = out / f"{task}-{control}-{algorithm}-{seed}"
+    if not (folder / "learning_curve.png").exists():
+        options = f"--task {task} --control {control} --algorithm {algorithm} --seed {seed}"
+        options += f" --steps {STEPS[task, control]}" if (task, control) in STEPS else ""
+        command = [sys.executable, "-m", "flexenv", "train", *options.split(), "--out", folder]
+        subprocess.run(command, check=True, stdout=sys.stderr)
+    return folder
 
 
 def curve(folder):
@@ -56,98 +59,149 @@ def curve(folder):
     return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
 
 
-def best_seed(out, task, control):
-    return min(folders(out, task, "ppo", control), key=lambda each: curve(each)["agent"].min())
+def package(folders, task, control):
+    best = min(folders, key=lambda each: curve(each)["agent"].min())
+    shutil.copyfile(best / "agent.npz", packaged.FOLDER / control / f"{task}.npz")
 
 
-def print_table(columns, rows):
-    for row in ([*columns], ["---"] * len(columns), *rows):
-        print("| " + " | ".join(row) + " |")
+class Days:
+    """The benchmark's 52 episodes of a task, played side by side."""
+
+    def __init__(self, task, options, loads=None, fleet=None):
+        protocol = Protocol.checked(options | {"fleet": fleet}, loads, 0, True, None)
+        self.env = protocol.make(task)
+        self.episodes = protocol.episodes_of(self.env)
+        self.greedy = self.costs(Greedy(self.env))
+
+    def costs(self, policy):
+        batch, episodes = self.env.batch(len(self.episodes)), self.env.episodes
+        for row, episode in enumerate(self.episodes):
+            batch.start(row, episodes.draw(seeding.np_random(0)[0], {"episode": episode}))
+        observation, state, costs = batch.observe(), None, 0
+        for step in range(episodes.steps):
+            action, state = policy.predict(observation, state, step == 0)
+            outcome = batch.step(action.astype(float))
+            observation, costs = outcome.observation, costs + outcome.measures[:, 0]
+        return costs
+
+    def relative(self, folder):
+        agent = load_agent(folder, self.env, any_task=True)
+        return f"{self.costs(agent).sum() / self.greedy.sum():.3f}"
+
+
+def print_row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def print_head(*cells):
     print()
+    print_row(*cells)
+    print_row(*["---"] * len(cells))
 
 
-def interval(estimate, form):
-    return "{} [{}, {}]".format(*(format(value, form) for value in estimate))
+def interval(numerators, denominators):
+    return "{:.3f} [{:.3f}, {:.3f}]".format(*ratio_of_sums(numerators, denominators))
 
 
-def print_scores(out, options, workers):
-    """Cost over optimum for every seed, then the best seeds' paired differences."""
-    scores, differences = {}, {}
-    for task in TASKS:
-        groups = {" ".join(agent): folders(out, task, *agent) for agent in AGENTS + ONCE}
-        policies = {each.name: each for group in groups.values() for each in group}
-        policies |= {PAPER: PAPER, BASE: BASE}
-        rows = out / ("scores-synthetic" if options["signal"] is None else "scores") / task
-        results = flexenv.benchmark(policies, task, full=True, out=rows, workers=workers, **options)
-        lines = {line["policy"]: line["score"] for line in results.summary()["tasks"][task]}
-        for label, group in ({PAPER: [Path(PAPER)], BASE: [Path(BASE)]} | groups).items():
-            values = (f"{lines[each.name]['value']:.3f}" for each in group)
-            scores.setdefault(label, []).append(", ".join(values) or "not run")
-        for control in PACKAGED:
-            for other in (PAPER, BASE):
-                estimate = results.difference(task, best_seed(out, task, control).name, other)
-                differences.setdefault(f"{control} − {other}", []).append(
-                    interval(estimate, "+.4f")
-                )
-    for table in (scores, differences):
-        print_table(["", *TASKS], [[label, *cells] for label, cells in table.items()])
-
-
-def print_transfer(out, options, loads=1000, episodes=52):
-    """Summed cost over projected gradient's, on a fleet that no agent was trained on."""
-    table = {}
-    for task, fleet in TASKS.items():
-        env = gym.make(f"flexenv/{task}", fleet=fleet(loads), split="test", **options)
-        usable = env.unwrapped.episodes.usable
-        days = usable[(2 * np.arange(episodes) + 1) * len(usable) // (2 * episodes)].tolist()
-        policies = {PAPER: ProjectedGradient(env), BASE: Greedy(env)}
-        policies |= {name: learned.load_agent(best_seed(out, task, name), env) for name in PACKAGED}
-        costs = {
-            name: [flexenv.rollout(env, policy, options={"episode": day}).cost for day in days]
-            for name, policy in policies.items()
-        }
-        for name in (BASE, *PACKAGED):
-            estimate = ratio_of_sums(costs[name], costs[PAPER])
-            table.setdefault(name, []).append(interval(estimate, ".3f"))
-    print_table([f"{loads:,} loads", *TASKS], [[name, *cells] for name, cells in table.items()])
-
-
-def draw_curves(out):
-    figure = Figure(figsize=(10, 3.6), dpi=110, layout="constrained")
-    for axes, task in zip(figure.subplots(1, len(TASKS)), TASKS, strict=True):
-        for number, control in enumerate(("price", *PACKAGED)):
-            for seed, folder in enumerate(folders(out, task, "ppo", control)):
-                data = curve(folder)
-                done, cost = 100 * data["steps"] / data["steps"][-1], data["agent"] / data[BASE]
-                axes.plot(done, cost, f"C{number}.-", linewidth=1, label=None if seed else control)
-        axes.axhline(1, color="black", linestyle="--", linewidth=1, label=BASE)
-        axes.set(title=task, xlabel="Share of training, %", xlim=(0, 103))
-        axes.set_ylim(0.93, 1.2)
+def seeds(arguments, options):
+    print_head("Cost ÷ Greedy's", *(f"Seed {seed}" for seed in SEEDS))
+    figure = Figure(figsize=(10, 4.6), dpi=100, layout="constrained")
+    panels = iter(figure.subplots(2, 4).flat)
+    for task in SUITES["all"]:
+        source = packaged.CAUSAL["bids"] if task == CAUSAL else task
+        folders = [trained(arguments.out, source, "backprop", "bids", seed) for seed in SEEDS]
+        print_row(task, *map(Days(task, options).relative, folders))
+        if source != task:
+            continue
+        if arguments.package:
+            package(folders, task, "bids")
+        axes = next(panels)
+        for data in map(curve, folders):
+            axes.plot(data["steps"] / 1e6, data["agent"] / data["greedy"], ".-", linewidth=1)
+        axes.axhline(1, color="black", linestyle="--", linewidth=1)
+        axes.set(title=task, xlim=(0, None))
         axes.spines[["top", "right"]].set_visible(False)
-    figure.axes[0].set_ylabel("Validation cost / Greedy's")
-    legend = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(out / "learning_curves.png", metadata={"Software": None})
+    next(panels).set_visible(False)
+    figure.supxlabel("Million steps of training", fontsize="medium")
+    figure.supylabel("Validation cost ÷ Greedy's", fontsize="medium")
+    figure.savefig(arguments.out / "learning_curves.png", metadata={"Software": None})
+
+
+def unlike(task):
+    """A hundred loads of another make than the task's, and what to call them."""
+    if task == "Balancing-v0":
+        return "`Fleet.mixed`", Fleet.mixed(100)
+    if task == "WindFirming-v0":
+        return "`Fleet.paper`", Fleet.paper(100)
+    if task not in DEVICES:
+        fleet, pace = Fleet.mixed(100), 3 if task == CAUSAL else 0.3
+        ramps = {"ramp_min": pace * fleet.ramp_min, "ramp_max": pace * fleet.ramp_max}
+        return f"ramps × {pace}, equal weights", replace(fleet, weight=1, **ramps)
+    half = np.full(50, 1.0)
+    name, *groups = {
+        "Batteries-v0": (
+            "like ones of 5 kW and 27 kWh",
+            devices.Batteries(power=[5] * 100, capacity=27),
+        ),
+        "Thermal-v0": ("heat pumps, in winter", devices.HeatPumps(power=np.linspace(4, 7, 100))),
+        "Charging-v0": ("22 kW, all at work", devices.Chargers(power=[22] * 100, at_work=True)),
+        "Homes-v0": (
+            "heat pumps and home chargers",
+            devices.HeatPumps(weight=half),
+            devices.Chargers(power=7 * half),
+        ),
+    }[task]
+    return name, Fleet.of(*groups)
+
+
+def fleets(arguments, options):
+    print_head("Cost ÷ Greedy's", "10 loads", "1,000 loads", "100 other loads", "Which are")
+    for task in SUITES["all"]:
+        name, other = unlike(task)
+        cases = Days(task, options, 10), Days(task, options, 1000), Days(task, options, None, other)
+        cells = (interval(days.costs(PretrainedBids(days.env)), days.greedy) for days in cases)
+        print_row(task, *cells, name)
+
+
+def forecast(arguments, options):
+    print_head(
+        "Ratio of costs", "mpc-fitted ÷ mpc", "learned-bids ÷ mpc-fitted", "learned-bids ÷ mpc"
+    )
+    for task in sorted(SUITES["all"], key=lambda name: not TASKS[name].causal):
+        days = Days(task, options)
+        plain, fitted, bids = (
+            days.costs(kind(days.env)) for kind in (MPC, FittedMPC, PretrainedBids)
+        )
+        print_row(task, interval(fitted, plain), interval(bids, fitted), interval(bids, plain))
+
+
+def sb3(arguments, options):
+    print_head("Cost ÷ Greedy's", *THREE)
+    days = {task: Days(task, options) for task in THREE}
+    for (algorithm, control), (tasks, numbers) in SB3.items():
+        cells = dict.fromkeys(THREE, "not run")
+        for task in tasks:
+            folders = [trained(arguments.out, task, algorithm, control, seed) for seed in numbers]
+            cells[task] = ", ".join(map(days[task].relative, folders))
+            if arguments.package and control.startswith("shared"):
+                package(folders, task, control)
+        print_row(f"{algorithm} {control}", *cells.values())
+    for task in DEVICES if arguments.package else ():
+        package([trained(arguments.out, task, "ppo", "shared", 0)], task, "shared")
 
 
 def main():
+    parts = {part.__name__: part for part in (seeds, fleets, forecast, sb3)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--signal", action="append", help="a file to score on; repeatable")
     parser.add_argument("--full-scale", type=float, help="as for flexenv bench")
     parser.add_argument("--out", type=Path, default=Path("flexenv-learning"))
-    parser.add_argument("--workers", type=int, help="processes for scoring")
     parser.add_argument("--package", action="store_true")
     arguments = parser.parse_args()
     signal = arguments.signal and flexenv.read_signal(arguments.signal)
-    options = {"signal": signal, "full_scale": arguments.full_scale}
-    for task in TASKS:
-        train(arguments.out, task)
-        for control in PACKAGED if arguments.package else ():
-            target = Path(learned.__file__).parent / "agents" / control / f"{task}.npz"
-            shutil.copyfile(best_seed(arguments.out, task, control) / "agent.npz", target)
-    draw_curves(arguments.out)
-    print_scores(arguments.out, options, arguments.workers)
-    print_transfer(arguments.out, options)
+    for part in arguments.parts:
+        parts[part](arguments, {"signal": signal, "full_scale": arguments.full_scale})
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ _ROOM_DOWN, _ROOM_UP = 7, 8  # to those bounds, in hours at full power, squashed
 _HOURS_LEFT = 9  # squashed
 _LASTING_MIN, _LASTING_MAX = 10, 11  # a store's band, or a windowed load's sustainable range
 _FIXED = 12  # the rest: ramps, weight, middle, leak, loss, being a store, the fleet's size, and 1
-FEATURES = 21
+FEATURES = 22
 OF_STORES = slice(_FILL, _FIXED)
 
 _LARGEST = 5.0  # of a fixed feature
@@ -53,9 +53,11 @@ class Bidders:
             (1 - stores.keep) / stores.gain,
             1 - stores.efficiency,
         )
+        ramps = problem.limits[[FALL, RISE]] / size
         fixed = [
             *((level - problem.middle) / size for level in fleet.sustainable_range),
-            *(np.log(problem.limits[ramp] / size + _SLIVER) / 2 for ramp in (FALL, RISE)),
+            *np.tanh(3 * ramps),
+            np.log(ramps.mean(axis=0) + _SLIVER) / 2,
             np.log(fleet.weight * size / self.typical_price.repeat(loads)) / 2,
             problem.middle / size,
             np.arcsinh(4 * leak),

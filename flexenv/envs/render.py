@@ -4,6 +4,8 @@ Every axis's range follows from the task and the fleet alone, so it neither jump
 frame nor tells what is to come. A value beyond its axis is marked at the edge.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -37,8 +39,8 @@ def frame(simulator: Simulator, row: int, episodes: Episodes) -> NDArray[np.uint
         axes.tick_params(labelsize=8, pad=2)
         axes.spines[["top", "right"]].set_visible(False)
     for axes, place in ((figure.axes[0], (0.5, 0.85)), (figure.axes[-1], (0.5, -0.01))):
-        entries, style = axes.get_legend_handles_labels(), {"ncols": 3, "frameon": False}
-        figure.legend(*entries, loc="lower center", bbox_to_anchor=place, fontsize=8, **style)
+        style: dict[str, Any] = {"ncols": 3, "frameon": False, "fontsize": 8, "loc": "lower center"}
+        figure.legend(*axes.get_legend_handles_labels(), bbox_to_anchor=place, **style)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
     return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]

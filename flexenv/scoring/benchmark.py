@@ -118,7 +118,7 @@ class _Run:
         return Results(sorted(self._rows.values(), key=store.key), self._folder)
 
     def _lacks(self, job: Job) -> bool:
-        return self._rows.get(job.key, {}).get("status", "failed") == "failed"
+        return job.key not in self._rows or self._rows[job.key]["status"] == "failed"
 
     def _retire_if_changed(self, entrant: Entrant) -> list[tuple[str, str]]:
         """Set aside the rows of another version of a policy, and say what to score again."""

@@ -13,8 +13,8 @@ from typing import Any
 
 from .sources import code_digest, digest, is_installed
 
-_BOOKKEEPING = ("__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__")
-_BOOKKEEPING += ("__doc__", "__annotations__", "__abstractmethods__", "_abc_impl")
+_BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__"}
+_BOOKKEEPING |= {"__doc__", "__annotations__", "__abstractmethods__", "_abc_impl"}
 
 
 def object_digest(policy: Any) -> str:

@@ -65,9 +65,7 @@ class Plan:
         """Each (task, policy) to score, with the bases that `rows` name."""
         ours, names = list(itertools.product(self.stages, self.entrants)), registered()
         bases = {(row["task"], row["policy"]): row.get("base") for row in rows if row.get("base")}
-        added = [
-            (task, bases[task, name]) for task, name in ours if bases.get((task, name)) in names
-        ]
+        added = [(pair[0], str(bases[pair])) for pair in ours if bases.get(pair) in names]
         return list(dict.fromkeys(ours + added))
 
     def jobs(self, pairs: Iterable[tuple[str, str]]) -> list[Job]:

@@ -81,10 +81,11 @@ class Protocol:
 
     def make(self, task: str, *, quiet: bool = True, **changes: Any) -> FlexEnv:
         """A new environment. Unless `quiet`, it reports the episodes that it leaves out."""
+        options: dict[str, Any] = self.options | {"loads": self.loads} | changes
         with warnings.catch_warnings():
             if quiet:
                 warnings.simplefilter("ignore", UserWarning)
-            return FlexEnv(task, **self.options | {"loads": self.loads} | changes)
+            return FlexEnv(task, **options)
 
     @property
     def covers_week(self) -> bool:

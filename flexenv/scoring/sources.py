@@ -70,7 +70,7 @@ def code_digest(modules: Iterable[str], folder: str = "", own: str = "") -> str:
             found[name] = [versions, file and file_digest(file)]
         else:
             files = [each for place in places for each in sorted(place.rglob("*.py"))]
-            files = [each for each in files or [file] if each and each.is_file()]
+            files = [each for each in files or filter(None, [file]) if each.is_file()]
             found[name] = [file_digest(each) for each in files]
             if len(files) <= _MOST_FOLLOWED:
                 waiting.update(*(imports_of(each.read_bytes()) for each in files))
@@ -87,15 +87,13 @@ def files_read(found: dict[str, str]) -> Iterator[None]:
     This sees a policy's weights and settings, and the code that it imports by a computed name.
     """
     _listen()
-    _watching.append(opened := {})
+    _watching.append(opened := dict[str, bool]())
     try:
         yield
     finally:
         _watching.pop()
         for path, only_read in opened.items():
-            if (
-                "__pycache__" in path
-            ):  # compiled modules stand for their source; Numba's for nothing
+            if "__pycache__" in path:  # a compiled module stands for its source
                 with contextlib.suppress(ValueError):
                     path = importlib.util.source_from_cache(path)
             wanted = only_read and not path.endswith((".nbi", ".nbc")) and os.path.isfile(path)

@@ -38,7 +38,7 @@ class Stage:
     """
 
     task: str
-    unused: dict[str, None]
+    unused: dict[str, Any]
     episodes: list[int]
     practice: dict[str, Any]
     traced: int
@@ -131,7 +131,8 @@ def _practice(
     protocol: Protocol, env: FlexEnv, scored: list[int], unused: dict[str, None]
 ) -> dict[str, Any]:
     """The user's own data as far as it has unscored days, and synthetic training days beyond."""
-    options, steps = protocol.options | unused, env.episodes.steps
+    options: dict[str, Any] = protocol.options | unused
+    steps = env.episodes.steps
     fleet: dict[str, Any] = {"fleet": env.problem.fleet, "loads": None}
     synthetic: dict[str, Any] = {"weather": None, "sessions": None}
     # Weather for one episode, and sessions without dates, are the same in every episode.

@@ -9,7 +9,7 @@ history, so its slopes are read off by nudging that history, and no rule is writ
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -153,7 +153,7 @@ def _probed_back(probed: Floats, nudge: Floats, by_interval: Floats, by_state: F
 
 
 @kernel()
-def _gain(stores: Floats, b: int, i: int, direction: float) -> float:
+def _gain(stores: Floats, b: int, i: int, direction: Any) -> float:
     return float(stores[1, b, i] if direction > 0 else stores[2, b, i])
 
 

@@ -64,7 +64,8 @@ class Surroundings:
         if sessions is not None:
             log = as_sessions(sessions)
             self._visits = Visits(log, fleet, clock, steps, step)
-            self.log_clock = log.origin and Clock(log.origin, self._visits.starts)
+            if log.origin is not None:
+                self.log_clock = Clock(log.origin, self._visits.starts)
         if "sessions" in used:
             self.sources["sessions"] = self._visits.name if self._visits else "synthetic sessions"
         self.records = [each for each in (self._outdoors, self._visits) if each and each.recorded]

@@ -9,14 +9,22 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import A2C, PPO, SAC, TD3
-from support import IDS
+from support import DEVICE_IDS, IDS
 
 import flexenv
 from flexenv import Fleet
-from flexenv.baselines import Greedy, ProjectedGradient
-from flexenv.baselines.learned import Pretrained, PretrainedShared, load_agent
+from flexenv.baselines import MPC, Greedy, ProjectedGradient
+from flexenv.baselines.learned import (
+    FittedMPC,
+    Pretrained,
+    PretrainedBids,
+    PretrainedShared,
+    load_agent,
+)
 from flexenv.baselines.learned.network import Network, Origin, write_agent
+from flexenv.baselines.learned.packaged import FOLDER
 from flexenv.baselines.learned.setting import mean_cost
+from flexenv.devices import Batteries, HeatPumps
 
 TASK = "flexenv/WindFirming-v0"
 
@@ -32,6 +40,45 @@ def test_packaged_agents_beat_the_paper_and_the_residual_its_base(task):
     residual, shared, paper, greedy = (mean_cost(envs, kind(envs)) for kind in kinds)
     assert max(residual, shared) < paper
     assert residual < greedy
+
+
+@pytest.mark.parametrize("task", IDS[1:] + DEVICE_IDS)
+def test_the_packaged_bidders_beat_greedy(task):
+    envs = gym.make_vec(task, 16, split="validation", loads=40)
+    assert mean_cost(envs, PretrainedBids(envs)) < 0.99 * mean_cost(envs, Greedy(envs))
+
+
+@pytest.mark.parametrize("task", DEVICE_IDS)
+def test_on_devices_the_shared_agent_beats_the_paper(task):
+    envs = gym.make_vec(task, 8, split="validation")
+    assert mean_cost(envs, PretrainedShared(envs)) < mean_cost(envs, ProjectedGradient(envs))
+
+
+@pytest.mark.parametrize(
+    ("fleet", "trained_on"),
+    [
+        (Fleet.paper(3), "WindFirmingOptOut-v0"),
+        (Fleet(power_min=[0, -1, 2], power_max=2), "WindFirmingOptOut-v0"),
+        (Fleet.of(HeatPumps()), "Thermal-v0"),
+        (Fleet.of(HeatPumps(), Batteries(power=3, capacity=5)), "Homes-v0"),
+    ],
+)
+def test_the_bidders_are_chosen_by_the_kinds_of_load(fleet, trained_on):
+    env = make("flexenv/Batteries-v0", fleet=fleet)
+    policy = PretrainedBids(env)
+    assert (policy.origin.task, policy.information) == (trained_on, Greedy.information)
+    assert np.isfinite(flexenv.rollout(env, policy).cost)
+
+
+def test_the_fitted_forecast_helps_mpc_and_keeps_an_exact_one():
+    envs = gym.make_vec("flexenv/WindFirmingCausal-v0", 12, split="validation", loads=30)
+    assert mean_cost(envs, FittedMPC(envs)) < mean_cost(envs, MPC(envs))
+    env, given = make(episode_steps=40), []
+    policy = FittedMPC(env)
+    act_on = policy.planner.act_on
+    policy.planner.act_on = lambda *known: given.append(known[0][0, :5]) or act_on(*known)
+    reference = flexenv.rollout(env, policy, seed=1).reference
+    np.testing.assert_allclose(given[20], reference[20:25], atol=0.01 * abs(reference).max())
 
 
 def test_the_shared_agent_carries_over_to_a_thousand_loads():
@@ -56,14 +103,16 @@ def test_they_say_what_they_need_and_build_on():
     ("options", "message"),
     [
         ({"task": IDS[0]}, "no agent is packaged for Windup-v0"),
+        ({"fleet": Fleet.of(HeatPumps())}, "for devices on WindFirming-v0"),
         ({"horizon": 3}, "horizon=5, not 3"),
         ({"step_minutes": 2.5}, "step_minutes=5, not 2.5"),
         ({"fleet": replace(Fleet.mixed(3), window_minutes=60)}, "window of 5 step"),
     ],
 )
-def test_where_they_cannot_apply_they_say_why(options, message):
-    with pytest.raises(ValueError, match=message):
-        Pretrained(make(**options))
+@pytest.mark.parametrize("kind", [Pretrained, PretrainedBids, FittedMPC])
+def test_where_they_cannot_apply_they_say_why(kind, options, message):
+    with pytest.raises(flexenv.NotApplicable, match=message):
+        kind(make(**options))
 
 
 def test_running_them_and_listing_the_command_load_no_torch():
@@ -71,6 +120,7 @@ def test_running_them_and_listing_the_command_load_no_torch():
         "import sys, gymnasium, flexenv, flexenv.baselines.learned.command\n"
         "env = gymnasium.make('flexenv/Balancing-v0', episode_steps=3)\n"
         "flexenv.rollout(env, flexenv.baselines.learned.Pretrained(env))\n"
+        "flexenv.rollout(env, flexenv.baselines.learned.PretrainedBids(env))\n"
         "assert 'torch' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -90,6 +140,12 @@ def saved(tmp_path):
 def test_another_task_or_fleet_size_is_explained(saved):
     with pytest.raises(ValueError, match="exactly 3 loads, not 4"):
         load_agent(saved, make(loads=4))
+    with pytest.raises(ValueError, match="other limits or weights"):
+        load_agent(saved, make(fleet=replace(Fleet.mixed(3), weight=2)))
+    with pytest.raises(ValueError, match="kinds windowed, not heat_pump"):
+        load_agent(saved, make(fleet=Fleet.of(HeatPumps(power=[4, 5, 6]))))
+    with pytest.raises(ValueError, match="another fleet"):
+        flexenv.rollout(make(fleet=Fleet.paper(3)), load_agent(saved, make()))
     other = make("flexenv/WindFirmingCausal-v0")
     with pytest.raises(ValueError, match="--task WindFirming-v0"):
         load_agent(saved.parent, other)
@@ -121,6 +177,16 @@ def test_a_file_that_cannot_be_trusted_is_refused(saved, spoil, message):
     spoil(saved)
     with pytest.raises(ValueError, match=message):
         load_agent(saved, make())
+
+
+@pytest.mark.parametrize("name", ["embed", "tell", "forecast"])
+def test_damaged_bidders_are_refused(name, tmp_path):
+    file = tmp_path / "agent.npz"
+    with np.load(FOLDER / "bids" / "WindFirming-v0.npz") as stored:
+        for spoiled in (stored[name][1:], stored[name] * np.nan):
+            np.savez(file, **dict(stored) | {name: spoiled})
+            with pytest.raises(ValueError, match="damaged"):
+                load_agent(file, make())
 
 
 def test_a_folder_without_an_agent_is_refused(tmp_path):

@@ -1,9 +1,11 @@
 """Training, its checkpoints, and the agents that it saves."""
 
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -13,12 +15,14 @@ import torch
 import flexenv
 from flexenv import Fleet
 from flexenv.baselines import Greedy
-from flexenv.baselines.learned import load_agent, models
+from flexenv.baselines.learned import load_agent, models, recipes
 from flexenv.baselines.learned.agent import Agent
+from flexenv.baselines.learned.fitting import CONTROLS
 from flexenv.baselines.learned.recipes import RECIPES
 from flexenv.baselines.learned.setting import Setting, mean_cost
 from flexenv.baselines.learned.training import Run
 from flexenv.cli import main
+from flexenv.files.atomic import sole_use
 from flexenv.wrappers import bare_policy
 
 TASK, LOADS, STEPS = "WindFirming-v0", 5, 12
@@ -136,6 +140,45 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(algorithm, tmp_path):
         Run.of(setting(algorithm=algorithm, seed=1), tmp_path, 600)
 
 
+def test_a_run_of_one_rollout_learns(tmp_path):
+    run = Run.of(setting(), tmp_path, 1)
+    before = models.export(run.model).weights[-1]
+    run.learn()
+    assert abs(models.export(run.model).weights[-1] - before).max() > 1e-3
+
+
+def test_a_released_run_loads_and_resumes(tmp_path):
+    """Made by release 0.1.0: PPO on two loads, for 64 steps, with two environments."""
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "agent-v1", tmp_path / "run")
+    run = Run.of(setting("per-load", rows=2, loads=2), folder, 96)
+    envs = run.setting.validation_envs()
+    with pytest.warns(UserWarning, match="only the size of its fleet"):
+        assert mean_cost(envs, load_agent(folder, envs)) == pytest.approx(33.222278)
+    run.validate()
+    assert run.curve.points[-1] == pytest.approx((64, 33.282256))
+    run.learn()
+    assert [point.steps for point in run.curve.points] == [32, 64, 64, 96]
+
+
+@pytest.mark.parametrize("control", CONTROLS)
+def test_every_control_trains_on_devices(control, tmp_path):
+    checked = Setting.checked("Homes-v0", control, None, "ppo", 0, 5, {"episode_steps": STEPS})
+    recipe = replace(checked.recipe, rows=5, validation_episodes=2)
+    run = Run.of(replace(checked, recipe=recipe), tmp_path, 1)
+    run.learn()
+    envs = run.setting.validation_envs()
+    assert mean_cost(envs, load_agent(tmp_path, envs)) == run.curve.best.cost > 0
+
+
+def test_a_store_that_acts_as_its_twin_earns_no_credit():
+    checked = Setting.checked("Homes-v0", "bids", None, "ppo", 0, 10, {"full_scale": 200})
+    envs = checked.training_envs(40)
+    envs.reset(seed=0)
+    for _ in range(100):  # zero bids are Greedy's, as the twin's answers are
+        assert abs(envs.step(np.zeros((40, 2)))[1]).max() < 1e-2
+    assert abs(envs.step(np.full((40, 2), 0.5))[1]).max() > 0.1
+
+
 def test_the_end_of_a_users_signal_is_held_out():
     chosen = setting(signal=np.sin(np.arange(10 * STEPS)))
     drawn = [
@@ -157,7 +200,10 @@ def test_a_new_process_gives_a_saved_agent_the_same_score_without_torch(tmp_path
     folder = tmp_path / "agent"
     arguments = ["train", *SMALL, "--control", "shared-residual", "--steps", 1, "--out", folder]
     assert command(*arguments) == 0
-    assert "on top of greedy" in capsys.readouterr().out
+    said = capsys.readouterr()
+    assert "on top of greedy" in said.out
+    assert "Training PPO with the control shared-residual" in said.err
+    assert "× Greedy's cost" in said.err
     names = {"agent.npz", "checkpoint.zip", "learning_curve.csv", "learning_curve.png", ".lock"}
     assert {file.name for file in folder.iterdir()} == names
     assert command(*arguments) == 0
@@ -182,6 +228,7 @@ def test_a_new_process_gives_a_saved_agent_the_same_score_without_torch(tmp_path
         ("--task Nothing-v0", "unknown task"),
         ("--steps 0", "steps must be at least 1"),
         ("--seed -1", "seed must be at least 0"),
+        ("--algorithm backprop --control shared", "only the control bids"),
         ("--base greedy", "a base is for"),
         ("--control residual --base mine.py:Rule", "unknown base"),
         ("--control shared --horizon 0", "horizon=1 or more"),
@@ -193,6 +240,34 @@ def test_a_bad_request_ends_in_one_line_and_writes_nothing(arguments, message, t
     error = capsys.readouterr().err
     assert message in error and error.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_backpropagation_needs_no_extra_and_logs_for_tensorboard(tmp_path, monkeypatch, capsys):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
+    monkeypatch.setattr(recipes, "STORES", replace(recipes.STORES, groups=1, fleets=2))
+    monkeypatch.chdir(tmp_path)
+    np.save("signal.npy", flexenv.synthetic_signal().values[: 4 * 288])
+    Path("log.csv").write_text(
+        "charger,arrival,departure,energy\n"
+        + "".join(f"{name},2024-05-01 00:00,2024-05-06 00:00,300\n" for name in "ab")
+    )
+    own = "--task Charging-v0 --signal signal.npy --read step_minutes=5 --sessions log.csv"
+    options = "--algorithm backprop --episode-steps 24 --steps 96 --out run --tensorboard"
+    assert command("train", *own.split(), *options.split()) == 0
+    assert "--policy run --sessions log.csv" in capsys.readouterr().out
+    events = EventAccumulator("run/tensorboard").Reload()
+    table = np.loadtxt("run/learning_curve.csv", delimiter=",", skiprows=1)
+    logged = [(each.step, each.value) for each in events.Scalars("validation/cost_over_greedy")]
+    np.testing.assert_allclose(logged, np.c_[table[:, 0], table[:, 1] / table[:, 3]], rtol=1e-6)
+
+
+def test_a_folder_in_use_is_left_to_its_run(tmp_path, capsys):
+    with sole_use(tmp_path):
+        assert command("train", *SMALL, "--steps", 1, "--out", tmp_path) == 2
+    assert str(tmp_path) in capsys.readouterr().err
+    assert not (tmp_path / "agent.npz").exists()
 
 
 def test_a_damaged_checkpoint_is_left_alone(tmp_path, capsys):

@@ -1,4 +1,4 @@
-"""Makes an editable install that both Python and type checkers can follow.
+"""A build hook: it makes an editable install that both Python and type checkers can follow.
 
 Putting the clone on `sys.path` would also publish `baselines`, `tests` and `examples`, and an
 import hook is invisible to type checkers. So `sys.path` gets `.editable/`, which holds one package
