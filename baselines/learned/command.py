@@ -168,9 +168,10 @@ def _summarise(run: "Training") -> None:
     name = "this agent" if origin.base is None else f"this agent, on top of {origin.base}"
     costs = {name: curve.best.cost} | curve.yardsticks
     typer.echo("Mean cost of a validation episode:")
+    places = 0 if min(costs.values()) >= 100 else 3
     for name, cost in costs.items():
         relative = f"  {cost / curve.unit:6.3f} × Greedy's" if curve.unit else ""
-        typer.echo(f"  {name:<{max(map(len, costs))}}  {cost:>12,.0f}{relative}")
+        typer.echo(f"  {name:<{max(map(len, costs))}}  {cost:>12,.{places}f}{relative}")
     if curve.unit and curve.best.cost > curve.unit and origin.algorithm != "backprop":
         typer.echo("It is behind Greedy. For a stronger agent, train with --algorithm backprop.")
     typer.echo(

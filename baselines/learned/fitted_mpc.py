@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from flexenv._checks import Floats
-from flexenv.controls.bids_signal import blank_memory, recall
+from flexenv.controls.bids_signal import LEADS, blank_memory, recall
 from flexenv.simulation.problem import Observation
 
 from ..mpc import MPC
@@ -43,5 +43,6 @@ class FittedMPC(Policy):
         recent, memory = recall(self.problem, seen, state[:parts])
         now = seen.forecast[:, :1]
         expected = np.hstack([now, now + self._forecaster.changes(recent)])
-        power, plans = self.planner.act_on(expected[:, : self.planner.steps], seen, state[parts:])
+        leads = np.arange(self.planner.steps).clip(max=LEADS)  # a plan's last block may run over
+        power, plans = self.planner.act_on(expected[:, leads], seen, state[parts:])
         return power, (*memory, *plans)

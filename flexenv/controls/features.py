@@ -27,6 +27,8 @@ class Features:
         typical_price: the price λ at which requests of λ / weight add up to the fleet's half range.
     """
 
+    _bidders: Bidders | None = None  # the default serves those pickled before there were devices
+
     def __init__(self, problem: Problem) -> None:
         if problem.horizon < 1:
             raise ValueError("this way of acting needs an environment with horizon=1 or more")

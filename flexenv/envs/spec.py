@@ -108,7 +108,7 @@ def _encoded(value: Any) -> Any:
 def _decoded(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(_decoded, value))
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or "type" not in value:  # such as a signal's treatment
         return value
     if value["type"] == "datetime":
         return datetime.fromisoformat(value["time"])

@@ -30,7 +30,7 @@ QUICK_EPISODES, FULL_EPISODES = 4, 52
 _DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(FlexEnv).parameters.items()
-    if name not in ("task", "loads", "render_mode")
+    if name not in ("task", "loads", "max_episode_steps", "render_mode")
 }
 
 
@@ -53,6 +53,8 @@ class Protocol:
         full: bool,
         episodes: int | Sequence[int] | None,
     ) -> "Protocol":
+        if "max_episode_steps" in options:
+            raise ValueError("the benchmark scores whole episodes; give episode_steps instead")
         for name in options:
             one_of("option", name, _DEFAULTS)
         options = _DEFAULTS | options

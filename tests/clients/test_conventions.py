@@ -138,7 +138,8 @@ def test_no_option_can_be_set_on_a_live_environment():
             with pytest.raises(AttributeError, match=f"{name} is fixed.*make another"):
                 setter(name, "measure")
     assert env.get_wrapper_attr("qos") == batch.qos == "enforce"
-    assert env.set_wrapper_attr("render_mode", "rgb_array")
+    env.unwrapped.render_mode = "rgb_array"
+    assert env.render_mode == "rgb_array"
     assert not env.set_wrapper_attr("unknown", 1, force=False)
 
 

@@ -244,6 +244,7 @@ def test_a_bad_request_ends_in_one_line_and_writes_nothing(arguments, message, t
 
 def test_backpropagation_needs_no_extra_and_logs_for_tensorboard(tmp_path, monkeypatch, capsys):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+    from tensorboard.util.tensor_util import make_ndarray
 
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
     monkeypatch.setattr(recipes, "STORES", replace(recipes.STORES, groups=1, fleets=2))
@@ -259,7 +260,8 @@ def test_backpropagation_needs_no_extra_and_logs_for_tensorboard(tmp_path, monke
     assert "--policy run --sessions log.csv" in capsys.readouterr().out
     events = EventAccumulator("run/tensorboard").Reload()
     table = np.loadtxt("run/learning_curve.csv", delimiter=",", skiprows=1)
-    logged = [(each.step, each.value) for each in events.Scalars("validation/cost_over_greedy")]
+    scalars = events.Tensors("validation/cost_over_greedy")
+    logged = [(each.step, make_ndarray(each.tensor_proto).item()) for each in scalars]
     np.testing.assert_allclose(logged, np.c_[table[:, 0], table[:, 1] / table[:, 3]], rtol=1e-6)
 
 

@@ -144,6 +144,7 @@ def test_a_factory_may_tune_itself_with_a_benchmark():
         ({"weather": [20.0] * 12}, "weather has no effect on WindFirming-v0"),
         ({"hold_out": 0.2}, "give signal"),
         ({"horizn": 3}, "unknown option 'horizn'"),
+        ({"max_episode_steps": 5}, "give episode_steps instead"),
         ({"workers": 0}, "workers must be at least 1"),
         ({"episodes": [10**6]}, "episode must be at most"),
         ({"full": True}, "either full or episodes"),
