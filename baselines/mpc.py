@@ -21,12 +21,11 @@ TAIL = 7  # steps planned beyond the forecast, in a fleet without stores
 MOMENTUM = 0.7  # the share of the reference's last change that each of them repeats
 TRUST = 0.8  # how much a tail step's squared error counts, relative to the step before
 
-# The same, for a fleet with stores.
+# The same, for a fleet with stores, in which every planned step counts in full.
 HOURS = 6.0  # planned ahead
 GROWTH = 1.6  # of the blocks beyond the forecast
 FADE_HOURS = 2.0  # in which the reference is expected to fall to 1 / e
-TRUST_HOURS = 100.0
-HEDGE = 0.03  # the cost of a store's being far from half full; see `Outlook.families`
+HEDGE = 0.05  # the cost of a store's being far from half full; see `Outlook.families`
 CALM = 0.02  # of the fleet's capacity: the least reference that it is hedged against
 
 MAX_LOAD_STEPS = 1_000_000
@@ -118,11 +117,8 @@ class MPC(Greedy):
 
     @cached_property
     def _trust(self) -> Floats:
-        problem = self.problem
-        beyond = np.maximum(self._outlook.starts + (self.durations + 1) / 2 - problem.horizon, 0)
-        if problem.stores:
-            return np.asarray(np.exp(-beyond * problem.step_minutes / 60 / TRUST_HOURS))
-        return np.asarray(TRUST**beyond)
+        beyond = np.maximum(self._outlook.starts + 1 - self.problem.horizon, 0)
+        return np.asarray((1.0 if self.problem.stores else TRUST) ** beyond)
 
     def _programs(self, expected: Floats, seen: Observation) -> Iterator[Program]:
         """What is solved for each row."""

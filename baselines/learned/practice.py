@@ -67,8 +67,6 @@ class Practice:
         self._steps, self._step_hours = env.episodes.steps, env.problem.step_minutes / 60
         self._length, self._recipe = min(recipe.stretch, self._steps), recipe
         self.samples = fleets * self._length
-        synthetic = options["signal"] is None and len(env.episodes.usable) > 1
-        self._mirror = synthetic and recipe.mirror
         recent, price = _watch_greedy(env, random)
         self.forecaster = Forecaster.fitted(recent)
         origin, gain = _scale(env)
@@ -88,12 +86,11 @@ class Practice:
         places = self._edges.searchsorted(random.random(fleets) * self._edges[-1])
         episode, start = np.unravel_index(places, self._weights.shape)
         first = int(random.integers(self._steps - length + 1))
-        gain = group.gain * (random.choice([-1, 1], fleets) if self._mirror else 1)
-        steps, known = start + np.arange(length)[:, None], self._recent
+        steps, known, gain = start + np.arange(length)[:, None], self._recent, group.gain
         levels = group.origin[:, None] + gain[:, None] * known.levels[episode, steps]
         levels[..., -1] = group.middle
         hour = group.hour + self._step_hours * np.arange(first, first + length)[:, None]
-        unrest = group.gain[:, None] * known.unrest[episode, steps]
+        unrest = gain[:, None] * known.unrest[episode, steps]
         recent = Recent(levels, unrest, known.minute[episode, steps], hour)
         signal = signal_features(recent, group.bidders.total, self.forecaster)
 

@@ -41,7 +41,6 @@ class Backprop:
     focus: float = 0.35  # a stretch's odds are this power of its liveliness
     varied: float = 0.35  # the share of fleets that are unlike the task's
     odd_worth: float = 0.7  # what their costs count for
-    mirror: bool = True
     validation_episodes: int = 64
 
 
@@ -71,8 +70,8 @@ RECIPES = {
     ("sac", "shared-residual"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
     ("sac", "bids"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
 }
-WINDOWED = Backprop(3_000_000, stretch=48, tail=8, stride=1, fleets=32, loads=16)
-STORES = Backprop(1_600_000, stretch=288, tail=72, stride=4, mirror=False, fleets=16, loads=16)
+WINDOWED = Backprop(6_000_000, stretch=48, tail=8, stride=1, fleets=28, loads=28)
+STORES = Backprop(14_000_000, stretch=288, tail=72, stride=4, fleets=16, loads=16)
 
 
 def recipe_for(algorithm: str, control: str, problem: Problem) -> Recipe | Backprop:
