@@ -387,3 +387,22 @@ def test_a_signal_records_what_was_done_to_it(file):
     assert again.values.tolist() == signal.values.tolist() == [0, -1.5, 2.5, -3.5]
     del signal.treatment  # as the first release pickled it
     assert dict(pickle.loads(pickle.dumps(signal)).treatment) == {}
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_times_written_to_the_hour(file, local):
+    times = pd.date_range("2024-11-02", periods=60, freq="h", tz="America/New_York")
+    texts = [
+        f"{t:%Y-%m-%dT%H%z}"[:16] if local else f"{t.tz_convert(None):%Y-%m-%dT%H}" for t in times
+    ]
+    signal = read_signal(file(["period,value", *(f"{t},{k}" for k, t in enumerate(texts))]))
+    np.testing.assert_array_equal(signal.values, np.arange(60))
+    start = datetime(2024, 11, 2, 0 if local else 4)
+    assert (signal.step_minutes, signal.stretches[0].start) == (60, start)
+
+
+def test_times_across_that_end_at_the_next_midnight(file):
+    rows = ["Series,00:00,06:00,12:00,18:00,00:00", "Forecast,9,9,9,9,9", "Demand,0,1,2,3,4"]
+    signal, notes = read_aloud(file(rows), where={"Series": "Demand"})
+    assert (signal.values.tolist(), signal.step_minutes) == ([0, 1, 2, 3], 360)
+    assert "the next day's first" in notes

@@ -22,11 +22,16 @@ def unrolled(table: Table, column: str | None) -> Table:
     """The table itself, unless its headings are times and `column` does not name one of them."""
     names = table.layout.names
     hours = {i: match[1] for i, name in enumerate(names) if (match := _HOUR.fullmatch(plain(name)))}
-    times = {i: name for i, name in enumerate(names) if kind_of(name) is Kind.TIME}
+    written = (name.removesuffix(f" column {i}") for i, name in enumerate(names, 1))  # if repeated
+    times = {i: name for i, name in enumerate(written) if kind_of(name) is Kind.TIME}
     across = hours if len(hours) > 22 else times
     others = [index for index in range(len(names)) if index not in across]
     if not 0 < len(others) <= len(across) > 1 or column not in (None, VALUE):
         return table
+    first, last = min(across), max(across)
+    if len(across) > 2 and across[first] == across[last] and _are_midnights([across[last]]):
+        note(f"{table.label}: left out the last column of times, which is the next day's first")
+        del across[last]
     check_rows(table.label, table.source.length * len(across))
     rows = [
         numbered

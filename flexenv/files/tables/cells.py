@@ -24,6 +24,7 @@ _ZONE = r"(?: *[ap]\.?m\.?)?(?: *[a-z]{1,5})?(?: ?[+-]\d\d(?::?\d\d)?)?"
 _CLOCK = rf"\d+(?::\d\d(?::\d\d(?:[.,]\d+)?)?|(?= *[ap]\.?m\b)){_ZONE}"
 _MOMENT = (
     rf"{_DATE}(?:(?:[t_]|,? +)(?:{_CLOCK}|\d\d\.?\d\d(?:\.?\d\d)?z?))?|(?:\d+ days? )?{_CLOCK}"
+    r"|\d{4}-\d\d-\d\dt\d\d(?:z|[+-]\d\d)?"  # ISO 8601, to the hour
 )
 _LABELLED = rf"(?:{_MOMENT})(?: \([a-z/]+\))?"
 _TIME = re.compile(rf"{_LABELLED}(?: ?[-–] ?{_LABELLED})?", re.IGNORECASE)

@@ -23,6 +23,7 @@ _REST = re.compile(
 )
 # As pandas writes them, and as a spreadsheet's 24:00 comes out under either of its epochs.
 _ELAPSED_DAYS = re.compile(r"(\d+) days?|1900-01-(\d\d)|1904-01-02")
+_AFTER_BARE_HOUR = re.compile(r"(?<=\d)(?= ?[ap]\.?m\b)|(?<=\dt\d\d)(?=[+-]\d\d$)")
 _WITHOUT_COLONS = re.compile(r"^(\d{8}|.*\d(?=[t _]))[t _]?(\d\d)\.?(\d\d)?\.?(\d\d)?(z?)$")
 
 
@@ -110,8 +111,8 @@ def _each(read: Callable[[str], tuple[int, ...]], texts: list[str]) -> NDArray[n
 
 @lru_cache(maxsize=1024)
 def _with_colons(cell: str) -> str:
-    """A date alone, or one followed by 0005, 00.05 or 12 a.m., in the usual spelling."""
-    text, hours = re.subn(r"(?<=\d)(?= ?[ap]\.?m\b)", ":00", plain(cell))
+    """A date alone, or one followed by 0005, 00.05, T07-08 or 12 a.m., in the usual spelling."""
+    text, hours = _AFTER_BARE_HOUR.subn(":00", plain(cell))
     if hours and not re.search(r"\d\.\d\d:", text):
         return text
     match = _WITHOUT_COLONS.match(text)
