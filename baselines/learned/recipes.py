@@ -70,6 +70,7 @@ RECIPES = {
     ("sac", "shared-residual"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
     ("sac", "bids"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
 }
+SHARED_STORES = Recipe(30_000_000, 3200, 32, 4e-3, 0.93, -0.5, _ppo(16, 1600, 1, 0.6))
 WINDOWED = Backprop(6_000_000, stretch=48, tail=8, stride=1, fleets=28, loads=28)
 STORES = Backprop(14_000_000, stretch=288, tail=72, stride=4, fleets=16, loads=16)
 
@@ -78,4 +79,6 @@ def recipe_for(algorithm: str, control: str, problem: Problem) -> Recipe | Backp
     """The settings. Stores remember for hours, so their gradients run through whole days."""
     if algorithm == "backprop":
         return STORES if problem.stores else WINDOWED
+    if problem.stores and (algorithm, control) == ("ppo", "shared"):
+        return SHARED_STORES
     return RECIPES[algorithm, control]

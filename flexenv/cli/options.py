@@ -24,7 +24,7 @@ def _data_option(name: str, value: str | None, text: str) -> Any:
 SignalFiles = Annotated[
     list[Path] | None,
     _data_option(
-        "--signal", "FILE", "A grid signal: CSV, text, a workbook or .npy. Repeat it to join files."
+        "--signal", "FILE", "A grid signal, as a table of any kind. Repeat it to join files."
     ),
 ]
 Column = Annotated[
@@ -81,7 +81,7 @@ Horizon = Annotated[int, environment_option("Steps of forecast.")]
 StepMinutes = Annotated[float, environment_option("The length of a step.")]
 EpisodeSteps = Annotated[int, environment_option("Steps in an episode.")]
 FullScale = Annotated[
-    float | None, environment_option("The signal value that asks for 80 % of capacity.")
+    float | None, environment_option("The signal value that asks for the task's share of capacity.")
 ]
 
 

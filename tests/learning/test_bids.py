@@ -1,6 +1,8 @@
 """Bids as a way to act, their forecast, and training them by backpropagation."""
 
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -137,3 +139,12 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path):
     (tmp_path / "whole" / "checkpoint.npz").write_text("half a file")
     with pytest.raises(ValueError, match="damaged"):
         BackpropRun.of(setting(), tmp_path / "whole", 4000)
+
+
+def test_a_stored_run_of_format_2_loads_and_resumes(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "agent-v2", tmp_path / "run")
+    run = BackpropRun.of(setting("Homes-v0", 5, {"fleets": 2}, episode_steps=12), folder, 72)
+    envs = run.setting.validation_envs()
+    assert mean_cost(envs, load_agent(folder, envs)) == pytest.approx(46.382384)
+    run.learn()
+    assert [point.steps for point in run.curve.points] == [24, 48, 72]
