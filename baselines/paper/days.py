@@ -22,6 +22,7 @@ Results = dict[str, Any]
 
 HORIZON = 5
 STEP_MINUTES = 5.0
+FEASIBLE = "the feasible reference"
 MODES = ("measure", "enforce")
 DEVICES = {  # the results' keys: what each counts, and its unit
     "batteries_percent": ("Batteries past empty or full", "% of capacity"),
@@ -90,7 +91,7 @@ class Days:
             "episode_steps": kilowatts.shape[1],
             "full_scale": 0.8 * fleet.capacity,  # which makes the task's gain 1
         }
-        signal = Signal(kilowatts.ravel(), STEP_MINUTES)
+        signal = Signal(kilowatts.ravel(), STEP_MINUTES, name=FEASIBLE)
         return cls("flexenv/WindFirming-v0", signal, np.arange(len(kilowatts)), options)
 
     def at_most(self, count: int) -> "Days":

@@ -17,7 +17,7 @@ from flexenv._checks import whole
 from flexenv.files.atomic import replacing
 
 from .breaches import breaches
-from .days import Days, Results
+from .days import FEASIBLE, Days, Results
 from .devices import devices
 from .tracking import against_optimum, tracking
 from .variants import settings, variants
@@ -58,6 +58,7 @@ def check_paper(
     starting = _announcer(progress, stages=7 + len(settings()) + (out is not None))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*left out .* episodes")  # said once, just above
+        warnings.filterwarnings("ignore", f"{FEASIBLE} never changes sign")  # nor does the fleet
         results = _provenance(every_day.signal) | _experiments(
             every_day, days, starting, signal is None
         )

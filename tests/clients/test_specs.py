@@ -132,6 +132,7 @@ def released():
     return pickle.loads(gzip.decompress((STORED / "environments-v1.pickle.gz").read_bytes()))
 
 
+@pytest.mark.filterwarnings("ignore:.*gap")
 @pytest.mark.parametrize("name", ["signal", "reference", "price", "residual", "batch", "shared"])
 def test_what_the_first_release_stored_goes_on_as_it_did(released, name):
     stored = released[name]

@@ -40,6 +40,7 @@ def test_a_batch_of_days_equals_those_days_one_at_a_time(days):
     np.testing.assert_allclose(run.missed / run.asked, [each.tracking_error for each in episodes])
 
 
+@pytest.mark.filterwarnings("ignore:.*never changes sign")
 def test_feasible_references_reach_the_environment_unscaled(days):
     totals = days.run("enforce", Greedy).total
     np.testing.assert_allclose(Days.following(totals).run("enforce", Greedy).reference, totals)
