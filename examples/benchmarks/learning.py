@@ -5,11 +5,12 @@
     seeds     three seeds of backpropagation on every task, and the picture
     fleets    the packaged learned-bids on other fleets
     forecast  the packaged learned-bids against MPC, with and without its forecast
-    sb3       Stable-Baselines3's agents; needs the `sb3` extra
+    sb3       Stable-Baselines3 behind each way to act; needs the `sb3` extra
+    ppo       train and replace the packaged `learned` and `learned-shared`; needs it too
 
 Agents train on the synthetic signal, and are scored on the days that `flexenv bench --full` takes
-from `--signal`, or else from the test split. Finished runs in `--out` are reused. `--package`
-copies the best seeds, by validation cost, over the agents that ship with flexenv.
+from `--signal`, or else from the test split. Finished runs in `--out` are reused. With
+`--package`, the best `seeds` by validation cost replace the packaged `learned-bids`.
 """
 
 import argparse
@@ -34,20 +35,18 @@ from flexenv.simulation.tasks import SUITES, TASKS
 
 SEEDS = (0, 1, 2)
 CAUSAL, DEVICES = "WindFirmingCausal-v0", SUITES["devices"]
-THREE = SUITES["paper"][:3]
-SB3 = {  # algorithm and control: tasks and seeds
-    **{("ppo", way): (THREE, SEEDS) for way in ("per-load", "price", "shared", "shared-residual")},
-    ("ppo", "residual"): ([CAUSAL], [0]),
-    ("sac", "price"): ([CAUSAL], [0]),
+WAYS = {  # Stable-Baselines3's algorithm and the control: the seeds
+    **{("ppo", way): SEEDS for way in ("per-load", "price", "shared", "shared-residual", "bids")},
+    ("ppo", "residual"): [0],
+    ("sac", "price"): [0],
 }
-STEPS = {(CAUSAL, "shared-residual"): 40_000_000}
 
 
-def trained(out, task, algorithm, control, seed):
-    folder = out / f"{task}-{control}-{algorithm}-{seed}"
+def trained(out, task, algorithm, control, seed, steps=None):
+    folder = out / (f"{task}-{control}-{algorithm}-{seed}" + (f"-{steps}" if steps else ""))
     if not (folder / "learning_curve.png").exists():
         options = f"--task {task} --control {control} --algorithm {algorithm} --seed {seed}"
-        options += f" --steps {STEPS[task, control]}" if (task, control) in STEPS else ""
+        options += f" --steps {steps}" if steps else ""
         command = [sys.executable, "-m", "flexenv", "train", *options.split(), "--out", folder]
         subprocess.run(command, check=True, stdout=sys.stderr)
     return folder
@@ -176,22 +175,25 @@ def forecast(arguments, options):
 
 
 def sb3(arguments, options):
-    print_head("Cost ÷ Greedy's", *THREE)
-    days = {task: Days(task, options) for task in THREE}
-    for (algorithm, control), (tasks, numbers) in SB3.items():
-        cells = dict.fromkeys(THREE, "not run")
-        for task in tasks:
-            folders = [trained(arguments.out, task, algorithm, control, seed) for seed in numbers]
-            cells[task] = ", ".join(map(days[task].relative, folders))
-            if arguments.package and control.startswith("shared"):
-                package(folders, task, control)
-        print_row(f"{algorithm} {control}", *cells.values())
-    for task in DEVICES if arguments.package else ():
+    print_head(f"Cost ÷ Greedy's on {CAUSAL}", "By seed")
+    days = Days(CAUSAL, options)
+    for (algorithm, control), numbers in WAYS.items():
+        folders = [trained(arguments.out, CAUSAL, algorithm, control, seed) for seed in numbers]
+        print_row(f"{algorithm} `{control}`", ", ".join(map(days.relative, folders)))
+
+
+def ppo(arguments, options):
+    for task in SUITES["paper"][:3]:
+        for control in ("shared", "shared-residual"):
+            steps = 40_000_000 if (task, control) == (CAUSAL, "shared-residual") else None
+            folders = [trained(arguments.out, task, "ppo", control, seed, steps) for seed in SEEDS]
+            package(folders, task, control)
+    for task in DEVICES:
         package([trained(arguments.out, task, "ppo", "shared", 0)], task, "shared")
 
 
 def main():
-    parts = {part.__name__: part for part in (seeds, fleets, forecast, sb3)}
+    parts = {part.__name__: part for part in (seeds, fleets, forecast, sb3, ppo)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--signal", action="append", help="a file to score on; repeatable")

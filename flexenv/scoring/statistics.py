@@ -18,8 +18,8 @@ class Estimate(NamedTuple):
 def ratio_of_sums(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
     """Σ numerators / Σ denominators, with Student's interval on its jackknife error.
 
-    Where the episodes are skewed, the interval is lengthened on that side by Hall's cubic
-    transformation. For a paired difference, pass each episode's difference of costs as its
+    Where the episodes are skewed, the interval is lengthened on that side by Johnson's
+    correction. For a paired difference, pass each episode's difference of costs as its
     numerator.
     """
     top, bottom = np.asarray(numerators, np.float64), np.asarray(denominators, np.float64)
@@ -31,10 +31,9 @@ def ratio_of_sums(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
     without_each = (top.sum() - top) / others
     pulls = without_each.mean() - without_each
     error = np.sqrt((count - 1) * pulls.var())
-    low, high = ends = np.array([-1, 1]) * stdtrit(count - 1, 0.975)
+    low, high = np.array([-1, 1]) * stdtrit(count - 1, 0.975)
     if count > 2 and error > 0:
         skewness = count / ((count - 1) * (count - 2)) * ((pulls / pulls.std(ddof=1)) ** 3).sum()
-        if abs(bend := skewness / (6 * np.sqrt(count))) > 1e-9:
-            bent = (1 - np.cbrt(1 - 6 * bend * (ends + bend))) / (2 * bend)
-            low, high = min(low, bent[0]), max(high, bent[1])
+        shift = skewness / (6 * np.sqrt(count)) * (2 * high**2 + 1)
+        low, high = low + min(shift, 0), high + max(shift, 0)
     return Estimate(value, float(value + low * error), float(value + high * error))

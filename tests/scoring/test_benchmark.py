@@ -54,6 +54,13 @@ def test_without_skew_the_interval_of_a_mean_is_students():
     assert ratio_of_sums([3, 1], [0, 0]) == (None, None, None)
 
 
+def test_skew_lengthens_one_side_of_the_interval():
+    """The mean is 1, its error 1 and the skewness 2, so the shift is (2 t² + 1) / 6."""
+    t = stats.t.ppf(0.975, 3)
+    expected = (1, 1 - t, 1 + t + (2 * t**2 + 1) / 6)
+    assert ratio_of_sums([0, 0, 0, 4], [1] * 4) == pytest.approx(expected)
+
+
 def test_intervals_cover_a_known_ratio_of_skewed_costs():
     rng = np.random.default_rng(0)
     optimum = rng.lognormal(0, 1, (1000, 52))
