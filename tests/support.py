@@ -1,5 +1,9 @@
 """Independent answers and random inputs. Nothing here uses flexenv's own arithmetic."""
 
+import os
+import subprocess
+import sys
+
 import daqp
 import numpy as np
 from hypothesis import strategies as st
@@ -124,3 +128,15 @@ def solve_qp(hessian, linear, rows, low, high):
     )
     assert flag == 1
     return x
+
+
+def python(*arguments, cwd, **variables):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | variables,
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

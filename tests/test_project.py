@@ -1,27 +1,12 @@
-"""The examples, the README's code and the installed package."""
+"""The examples, the README's code and the docs' links."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from support import python
 
 ROOT = Path(__file__).resolve().parents[1]
-
-
-def python(*arguments, cwd, **variables):
-    done = subprocess.run(
-        [sys.executable, *map(str, arguments)],
-        cwd=cwd,
-        env=os.environ | variables,
-        capture_output=True,
-        encoding="utf-8",
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 @pytest.mark.parametrize(
@@ -56,34 +41,3 @@ def test_links_in_the_docs_lead_somewhere():
             target = page.parent / name if name else page
             assert target.exists(), f"{page.name} links to {name}"
             assert not anchor or anchor in anchors(target), f"{page.name} links to {name}#{anchor}"
-
-
-def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_write(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
-    for name in ("flexenv", "baselines"):
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
-    python("-m", "pip", "install", *offline, "--target", site, source, cwd=tmp_path)
-
-    def files(folder):
-        return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()}
-
-    wanted = files(source / "flexenv") | {
-        "baselines" / each for each in files(source / "baselines")
-    }
-    assert files(site / "flexenv") == wanted - {Path("_editable.py")}
-
-    # A file in place of each cache folder stops root, too, from writing there.
-    for package in list(site.glob("flexenv/**/__init__.py")):
-        package.with_name("__pycache__").touch()
-    blocked = str(site / "flexenv" / "__pycache__")
-    script = (
-        "import gymnasium, flexenv, flexenv.baselines as b\n"
-        "env = gymnasium.make('flexenv/Windup-v0')\n"
-        "print(b.__file__, flexenv.rollout(env, b.Proportional(env)).power.shape)"
-    )
-    homeless = {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": ""}
-    output = python("-c", script, cwd=tmp_path, PYTHONPATH=str(site), **homeless)
-    assert output.startswith(str(site)) and output.strip().endswith("(288, 100)")
