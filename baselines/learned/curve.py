@@ -67,7 +67,7 @@ class Curve:
             axis.set_major_formatter(EngFormatter())
         if unit := self.unit:
             scales = (lambda y: np.divide(y, unit), lambda y: np.multiply(y, unit))
-            relative = axes.secondary_yaxis("right", scales)
+            relative = axes.secondary_yaxis("right", functions=scales)
             relative.set_ylabel("× Greedy's")
         axes.spines[["top", "right"]].set_visible(False)
         figure.legend(loc="outside lower center", ncols=5, frameon=False)

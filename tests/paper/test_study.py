@@ -146,7 +146,7 @@ def test_bad_arguments_stop_before_any_work(arguments, message, tmp_path, monkey
     Path("taken").touch()
     with pytest.raises(SystemExit, match="2"):
         main(["paper", *arguments])
-    assert re.fullmatch(f"Error: .*{message}.*\n", capsys.readouterr().err)
+    assert re.fullmatch(f"Error: .*{message}.*", capsys.readouterr().err.strip())
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
 
 
