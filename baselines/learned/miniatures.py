@@ -19,7 +19,7 @@ SIZES = (5, 3000)
 _OTHER_MAKE = 0.25  # how often a varied fleet of windowed loads is of another make altogether
 _NO_WINDOW = 0.08  # how often it has no energy limits
 _HEATING = 0.25  # how often its air conditioners become heat pumps
-_SPREADS = {"capacity": 0.6, "resistance": 0.3, "capacitance": 0.4, "comfort": 0.4, "litres": 0.3}
+_SPREADS = {"capacity": 0.9, "resistance": 0.3, "capacitance": 0.4, "comfort": 0.4, "litres": 0.3}
 
 
 def miniature(fleet: Fleet, count: int, random: np.random.Generator) -> Fleet:

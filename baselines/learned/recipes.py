@@ -1,6 +1,6 @@
 """Training settings for each way of acting, chosen on the synthetic validation split."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from flexenv.simulation.problem import Problem
@@ -40,6 +40,7 @@ class Backprop:
     learning_rate: float = 1.2e-2  # at the start; it falls linearly to zero
     focus: float = 0.35  # a stretch's odds are this power of its liveliness
     varied: float = 0.35  # the share of fleets that are unlike the task's
+    floor: float = 0.5  # of the task's usual cost, added to a varied fleet's before it divides
     odd_worth: float = 0.7  # what their costs count for
     validation_episodes: int = 64
 
@@ -72,7 +73,10 @@ RECIPES = {
 }
 SHARED_STORES = Recipe(30_000_000, 3200, 32, 4e-3, 0.93, -0.5, _ppo(16, 1600, 1, 0.6))
 WINDOWED = Backprop(6_000_000, stretch=48, tail=8, stride=1, fleets=28, loads=28)
-STORES = Backprop(14_000_000, stretch=288, tail=72, stride=4, fleets=16, loads=16)
+STORES = Backprop(7_000_000, stretch=288, tail=72, stride=4, fleets=16, loads=25)
+# Roomy stores cost little under Greedy, so they must be met often and count fully, or the bidders
+# learn to hedge where there is no need.
+STORES = replace(STORES, groups=40, probes=6, varied=0.45, floor=0.1)
 
 
 def recipe_for(algorithm: str, control: str, problem: Problem) -> Recipe | Backprop:
