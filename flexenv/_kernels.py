@@ -15,18 +15,22 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(*, inline: bool = False, reorder_sums: bool = False) -> Callable[[Function], Function]:
+def kernel(
+    *, inline: bool = False, reorder_sums: bool = False, no_nan: bool = False
+) -> Callable[[Function], Function]:
     """Compile on first use, with a disk cache wherever one can be written.
 
     Numba renews a cached kernel only when the kernel's own file changes, so kernels call no
     kernel of another module unless, as in the solver, they see to that themselves.
-    `reorder_sums` lets sums use SIMD; NaN and infinity keep their rules.
+    `reorder_sums` lets sums use SIMD; NaN and infinity keep their rules. `no_nan` promises that
+    the kernel meets no NaN, which makes `min` and `max` one instruction each.
     """
+    flags = {*("reassoc", "nsz") * reorder_sums, *("nnan", "nsz") * no_nan}
     options = {
         "nogil": True,
         "error_model": "numpy",
         "inline": "always" if inline else "never",
-        "fastmath": {"reassoc", "nsz"} if reorder_sums else False,
+        "fastmath": flags or False,
     }
 
     def decorate(function: Function) -> Function:

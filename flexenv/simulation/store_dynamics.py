@@ -46,7 +46,7 @@ SAFE_MIN, SAFE_MAX = 5, 6  # kW
 OUTLOOK_ROWS = 7
 
 
-@kernel(reorder_sums=True)
+@kernel(reorder_sums=True, no_nan=True)
 def draw_stores(
     first: int,  # of the batch's rows
     stop: int,
@@ -107,7 +107,7 @@ def draw_stores(
             baseline[b, i] = level[b, i] = 0.0
 
 
-@kernel()
+@kernel(no_nan=True)
 def observe_stores(
     first: int,  # of the batch's rows
     stop: int,
