@@ -21,11 +21,11 @@ from .policy import State
 
 # Chosen on BPA's 2013 signal, and the same for every task and fleet.
 PLAN_MINUTES = 300.0  # at least; after the forecast, slots last 4, 8, 16 … steps
-FADE_MINUTES = 75.0  # in which the expected reference falls by a factor e, after the forecast
-LOADS_PER_PENALTY = 25  # ρ = mean weight + N / 25
-CAUTION = 0.3  # what a full store bids less, as a share of the recent mean |reference|
-RECENT_MINUTES = 250.0
-_STEADY = 0.2  # the most of its level that caution may take back in a step, lest it oscillate
+FADE_MINUTES = 45.0  # in which the expected reference falls by a factor e, after the forecast
+LOADS_PER_PENALTY = 80  # ρ = mean weight + N / 80
+CAUTION = 0.25  # what a full store bids less, as a share of the recent mean |reference|
+RECENT_MINUTES = 100.0
+_STEADY = 0.1  # the most of its level that caution may take back in a step, lest it oscillate
 
 
 def respond(prices: Floats, reference: Floats, sums: Floats) -> Floats:

@@ -146,7 +146,9 @@ class Practice:
         usual = np.mean(costs, axis=1) / squares
         typical = float(np.median(usual)) or 1.0
         for group, cost, square in zip(self.groups, usual, squares, strict=True):
-            scale = np.where(group.odd, (cost + typical * self._recipe.floor) / self._recipe.odd_worth, typical)
+            scale = np.where(
+                group.odd, (cost + typical * self._recipe.floor) / self._recipe.odd_worth, typical
+            )
             group.worth = 1 / (scale * square)
 
     def _greedy_cost(self, stretch: Stretch) -> Floats:

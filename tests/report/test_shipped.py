@@ -11,13 +11,10 @@ import pytest
 
 import flexenv
 from flexenv.baselines import Greedy
-from flexenv.scoring.comparison import BASELINES
 from flexenv.scoring.policies import registered
 from flexenv.simulation.tasks import SUITES
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
-
-pytestmark = pytest.mark.skipif(not BASELINES.exists(), reason="the rows are not packed yet")
 
 
 def test_the_shipped_rows_are_of_todays_tasks_and_policies():
