@@ -111,14 +111,14 @@ def devices(options):
     )
     for each, single, batch in zip(ids, singles, batches, strict=True):
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-            (small, _), (_, less), (large, peak) = pool.map(
+            (small, _), (half, less), (large, peak) = pool.map(
                 partial(whole_day, each), [10**5, 5 * 10**5, 10**6]
             )
         print(
             f"{each}: a step {single / pendulum:.2f} × Pendulum-v1; 256 environments "
             f"{windowed / batch:.2f} × as fast as {ID}; a million devices {large * 1e9:.0f} ns a "
-            f"device and step, {large / small:.2f} × that at 100,000; peak {peak:.0f} MB, and "
-            f"{less:.0f} MB for half as many"
+            f"device and step, {large / half:.2f} × that at half as many and "
+            f"{large / small:.2f} × at 100,000; peak {peak:.0f} MB, and {less:.0f} MB for half"
         )
 
 
