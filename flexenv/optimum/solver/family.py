@@ -104,6 +104,7 @@ class StoreFamily(Family):
         self._loads, whole = loads, loads.efficiency == 1
         widest = np.maximum(-loads.level_min, loads.level_max).max(axis=0)
         self._level = np.maximum(widest, loads.rating * loads.gain[0])  # kWh, the level's scale
+        self._level_price = self._price * loads.rating / self._level
         self._constants[:, 0, SPLIT] = ~whole[self._lanes]
         self._put(RESIDUAL, loads.low * (whole / -loads.rating))
         self._put(SIDE + RESIDUAL, loads.high / loads.rating)
@@ -133,8 +134,3 @@ class StoreFamily(Family):
         solution.multipliers[0][:, loads.index] = self._multiplier(3) * self._level_price
         both = np.maximum(np.minimum(charge, discharge), 0)
         solution.overlap[:, loads.index] = both * loads.rating
-
-    @property
-    def _level_price(self) -> Floats:
-        price: Floats = self._price * self._loads.rating / self._level
-        return price

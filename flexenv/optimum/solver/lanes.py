@@ -7,6 +7,7 @@ SIMD the machine has. It takes `+ - * /`, `abs`, `min` and `max`, with its like 
 These types exist in compiled code alone.
 """
 
+import math
 import operator
 from typing import Any, cast
 
@@ -36,7 +37,7 @@ def helper(function: Function) -> Function:
 
 def blocks_of(*shape: int) -> Floats:
     """Zeros of shape (*shape, LANES), with each set of lanes on a cache line of its own."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     memory = np.zeros(size + LANES)
     skip = -memory.ctypes.data // 8 % LANES
     return memory[skip : skip + size].reshape(*shape, LANES)
