@@ -129,25 +129,22 @@ def piqp(options):
 
 
 def devices(options):
-    """MPC over Greedy, and the optimum's replay over its bound."""
+    """The optimum's replay over its bound."""
     source, days = {}, range(3, 365, 28)
     if options.bpa_2014:
         source = {"signal": flexenv.read_signal(options.bpa_2014), "full_scale": 750}
         days = range(0, 169, 14)
     for task in DEVICES:
         env = make(task, **source)
-        policy, problem = MPC(env), flexenv.describe(env)
-        greedy, planned = played(env, Greedy(env), days), played(env, policy, days)
+        problem, greedy = flexenv.describe(env), played(env, Greedy(env), days)
         bounds, replays = np.zeros((2, len(days)))
         for k, episode in enumerate(greedy):
             best = flexenv.solve_optimum(problem.fleet, episode, cache=False)
             env.reset(seed=0, options={"episode": episode.index})
             bounds[k] = best.lower_bound
             replays[k] = sum(env.step(problem.to_action(row))[4]["cost"] for row in best.power)
-        ratio = sum(episode.cost for episode in planned) / sum(episode.cost for episode in greedy)
         print(
-            f"{task}: MPC costs {ratio:.3f} × Greedy, with {policy.fallbacks} fallbacks; a replay "
-            f"is {replays.sum() / bounds.sum() - 1:.3%} over the bound, "
+            f"{task}: a replay is {replays.sum() / bounds.sum() - 1:.3%} over the bound, "
             f"{(replays / bounds).max() - 1:.3%} on the worst day"
         )
 
@@ -166,7 +163,7 @@ def bench(options):
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (released, scale, piqp, devices, bench)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--released", help="the Python of an environment with flexenv 0.1.0")
+    parser.add_argument("--released", help="the Python of an environment with commit 65da016")
     parser.add_argument("--bpa-2014", type=Path, help="BPA's file for the first half of 2014")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()

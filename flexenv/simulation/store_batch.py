@@ -6,7 +6,11 @@ from numpy.typing import NDArray
 from .._checks import Floats, fits_in_memory
 from .episodes import Scenario
 from .problem import Problem
-from .store_dynamics import STATE_ROWS, draw_stores, observe_stores
+from .store_dynamics import OUTLOOK_ROWS, STATE_ROWS, draw_stores, observe_stores
+
+# From so many stores, the allocator would map and fault in the kernel's outlook at every step.
+# Below, the kernel is faster with one of its own, which it knows to overlap no other array.
+_LARGE = 200_000
 
 
 class StoreBatch:
@@ -25,6 +29,7 @@ class StoreBatch:
         self.state = np.zeros((size, STATE_ROWS, len(problem.stores)))
         self._weather, self._start_minute = np.zeros((size, steps)), np.zeros(size)
         self._events, self._cursor = np.full((size, 1, 4), np.inf), np.zeros(size, np.int64)
+        self._spares: dict[int, Floats] = {}  # one for each thread, by its first row
 
     def start(self, row: int, scenario: Scenario) -> None:
         """Put one copy on its baseline at the start of an episode."""
@@ -55,6 +60,8 @@ class StoreBatch:
 
     def observe(self, first: int, stop: int, observation: NDArray[np.float32]) -> Floats:
         """Make those rows ready for their next step; see `observe_stores`."""
+        if (stores := self.state.shape[2]) >= _LARGE and first not in self._spares:
+            self._spares[first] = np.empty((OUTLOOK_ROWS, stores))
         return observe_stores(
             first,
             stop,
@@ -68,4 +75,5 @@ class StoreBatch:
             self._clock,
             self.state,
             observation,
+            self._spares.get(first),
         )

@@ -121,6 +121,7 @@ def observe_stores(
     clock: NDArray[np.int64],  # (B,)
     state: Floats,  # (B, STATE_ROWS, S), made ready for the coming step
     observation: NDArray[np.float32],  # (B, size); the stores' part is written
+    spare: Floats | None,  # (OUTLOOK_ROWS, S), to use as the result
 ) -> Floats:
     """Find each store's baseline, band, bounds and safe interval. Calling it again changes nothing.
 
@@ -128,7 +129,7 @@ def observe_stores(
         (OUTLOOK_ROWS, S), for the last of the batch's rows.
     """
     stores = table.shape[1]
-    outlook = np.empty((OUTLOOK_ROWS, stores))
+    outlook = np.empty((OUTLOOK_ROWS, stores)) if spare is None else spare
     guard = SAFE_MIN if enforce else BAND_MIN
     at = observation.shape[1] - STORE_ROWS * stores
     for b in range(first, stop):

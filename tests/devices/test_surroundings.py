@@ -197,3 +197,14 @@ def test_a_users_signal_is_split_only_on_request():
 def test_what_cannot_be_honoured_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         gym.make(ID, **ROOM | options)
+
+
+def test_a_large_fleets_kept_memory_changes_nothing(monkeypatch):
+    def seen():
+        envs = gym.make_vec("flexenv/Homes-v0", 3, loads=10)
+        envs.reset(seed=0)
+        return [envs.step(np.full((3, 10), np.sin(step)))[0] for step in range(20)]
+
+    expected = seen()
+    monkeypatch.setattr("flexenv.simulation.store_batch._LARGE", 1)
+    np.testing.assert_array_equal(seen(), expected)
