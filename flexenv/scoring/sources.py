@@ -14,7 +14,7 @@ from typing import Any
 
 PACKAGE = Path(__file__).parents[1]
 
-_NOT_A_POLICYS = (f"{PACKAGE}{os.sep}", "/dev/", "/etc/", "/proc/", "/sys/")
+_SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/")
 _MOST_FOLLOWED = 200  # files; the imports of a larger package take too long to parse
 
 
@@ -92,12 +92,14 @@ def files_read(found: dict[str, str]) -> Iterator[None]:
         yield
     finally:
         _watching.pop()
+        ours = (f"{folder}{os.sep}" for folder in (PACKAGE, *_baselines()))
+        not_a_policys = (*ours, *_SYSTEM)
         for path, only_read in opened.items():
             if "__pycache__" in path:  # a compiled module stands for its source
                 with contextlib.suppress(ValueError):
                     path = importlib.util.source_from_cache(path)
             wanted = only_read and not path.endswith((".nbi", ".nbc")) and os.path.isfile(path)
-            theirs = path.startswith(_NOT_A_POLICYS) or is_installed(path)
+            theirs = path.startswith(not_a_policys) or is_installed(path)
             if wanted and not theirs and (content := file_digest(path)):
                 found.setdefault(path, content)
 
@@ -125,12 +127,17 @@ def _spec(name: str, folder: str) -> ModuleSpec | None:
         return None
 
 
-def _flexenv_files() -> list[Path]:
-    """Its code and packaged agents, without the parts that only show or read things."""
+def _baselines() -> list[Path]:
+    """Their folder, which in a clone lies outside the package."""
     spec = importlib.util.find_spec("flexenv.baselines")
     assert spec and spec.submodule_search_locations
+    return [*map(Path, spec.submodule_search_locations)]
+
+
+def _flexenv_files() -> list[Path]:
+    """Its code and packaged agents, without the parts that only show or read things."""
     left_out = ("baselines", "cli", "files", "report")
     folders = [each for each in sorted(PACKAGE.iterdir()) if each.name not in left_out]
-    folders += map(Path, spec.submodule_search_locations)
+    folders += _baselines()
     files = [file for folder in folders for file in sorted(folder.rglob("*"))]
     return [file for file in files if file.suffix in (".py", ".npz")]

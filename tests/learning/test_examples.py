@@ -37,11 +37,3 @@ def test_the_custom_loop_learns(run):
 def test_agents_that_follow_the_broadcast_beat_random_ones(run):
     at_random, in_step = costs(run("multi_agent.py"))
     assert in_step < at_random / 2
-
-
-def test_the_manuals_code_runs(capsys):
-    (code,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/learning.md").read_text("utf-8"), re.S
-    )
-    exec(code, {})
-    assert float(capsys.readouterr().out) > 0

@@ -86,6 +86,7 @@ def test_any_number_of_workers_gives_the_same_rows_even_for_a_random_policy(tmp_
         policies = {"noisy": lambda env: Noisy(), "mpc": "mpc"}
         rows.append(untimed(run(policies, "WindFirmingOptOut-v0", workers=workers)))
     assert rows[0] == rows[1]
+    assert not any(row["reads"] for row in rows[1])  # flexenv's own files are in the fingerprint
     assert {row["status"] for row in rows[0]} == {"ok"}
 
 
