@@ -48,7 +48,7 @@ def lossy(policy, together, env):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--signal", nargs="+", help="by default, the synthetic test split")
+    parser.add_argument("--signal", action="extend", nargs="+", help="by default, synthetic")
     parser.add_argument("--episodes", type=int, default=52)
     options = parser.parse_args()
     policies = {}
