@@ -117,8 +117,9 @@ class MPC(Greedy):
 
     @cached_property
     def _trust(self) -> Floats:
-        beyond = np.maximum(self._outlook.starts + 1 - self.problem.horizon, 0)
-        return np.asarray((1.0 if self.problem.stores else TRUST) ** beyond)
+        if self.problem.stores:
+            return np.ones(len(self.durations))
+        return np.asarray(TRUST ** np.maximum(self._outlook.starts + 1.0 - self.problem.horizon, 0))
 
     def _programs(self, expected: Floats, seen: Observation) -> Iterator[Program]:
         """What is solved for each row."""

@@ -29,6 +29,8 @@ class FittedMPC(Policy):
         bidding = packaged("bids", env)[1]
         assert isinstance(bidding, Bidding)
         self.planner, self._forecaster = MPC(env), bidding.forecaster
+        self._leads = np.arange(self.planner.steps).clip(max=LEADS)  # the last block may run over
+        self._parts = len(blank_memory(0))  # of the state, which are the forecast's
 
     @property
     def fallbacks(self) -> int:
@@ -39,10 +41,8 @@ class FittedMPC(Policy):
         return *blank_memory(batch), *self.planner.initial_state(batch)
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
-        parts = len(blank_memory(0))
-        recent, memory = recall(self.problem, seen, state[:parts])
+        recent, memory = recall(self.problem, seen, state[: self._parts])
         now = seen.forecast[:, :1]
         expected = np.hstack([now, now + self._forecaster.changes(recent)])
-        leads = np.arange(self.planner.steps).clip(max=LEADS)  # a plan's last block may run over
-        power, plans = self.planner.act_on(expected[:, leads], seen, state[parts:])
+        power, plans = self.planner.act_on(expected[:, self._leads], seen, state[self._parts :])
         return power, (*memory, *plans)
