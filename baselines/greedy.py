@@ -3,7 +3,7 @@
 from typing import Any
 
 from flexenv._checks import Floats
-from flexenv.controls.bids_market import greedy_price
+from flexenv.controls.bids.market import greedy_price
 from flexenv.simulation.problem import Observation
 
 from .policy import Policy, State

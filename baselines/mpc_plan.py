@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from flexenv.loads.constraints import constraint_bounds, window_shares
-from flexenv.loads.limits import BREACH_TOLERANCE, TOLERANCE
+from flexenv.loads.windowed.constraints import constraint_bounds, window_shares
+from flexenv.loads.windowed.limits import BREACH_TOLERANCE, TOLERANCE
 from flexenv.optimum.episode import ratings
 from flexenv.optimum.program import StoreLoads, WindowedLoads
 from flexenv.simulation.problem import Observation, Problem

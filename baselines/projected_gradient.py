@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from flexenv._checks import Floats, finite, fits_in_memory, numbers, one_of, positive, whole
 from flexenv._kernels import kernel
-from flexenv.loads.limits import MEAN_MAX, MEAN_MIN, POWER_MAX, POWER_MIN, REST, WEIGHT
-from flexenv.loads.projection import project_in_place
+from flexenv.loads.windowed.limits import MEAN_MAX, MEAN_MIN, POWER_MAX, POWER_MIN, REST, WEIGHT
+from flexenv.loads.windowed.projection import project_in_place
 from flexenv.simulation.problem import Observation
 
 from .policy import BROADCAST_ONLY, Policy, State

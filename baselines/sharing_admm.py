@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexenv._checks import Floats, fits_in_memory
-from flexenv.loads.limits import REST, WEIGHT
-from flexenv.loads.projection import look_ahead
-from flexenv.loads.safety import safe_interval
+from flexenv.loads.windowed.limits import REST, WEIGHT
+from flexenv.loads.windowed.projection import look_ahead
+from flexenv.loads.windowed.safety import safe_interval
 from flexenv.simulation.problem import Observation
 
 from .extrapolation import extrapolated

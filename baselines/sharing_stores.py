@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexenv._checks import Floats, fits_in_memory
-from flexenv.loads.limits import REST, TOLERANCE
-from flexenv.loads.store_projection import nearest_plans
+from flexenv.loads.storage.projection import nearest_plans
+from flexenv.loads.windowed.limits import REST, TOLERANCE
 from flexenv.simulation.problem import Observation, Problem
 
 from .policy import State

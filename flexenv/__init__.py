@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as _gym
 
 from . import devices
+from . import tasks as _tasks
 from ._clone import find_baselines as _find_baselines
-from ._moved import forward_old_paths as _forward_old_paths
+from ._compat.moved import forward_old_paths as _forward_old_paths
 from .loads.fleet import Fleet
 from .scoring.rollout import rollout
 from .signals.signal import Signal
-from .simulation import tasks as _tasks
 from .simulation.problem import NotApplicable, describe
 
 if TYPE_CHECKING:
@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from .files.sessions import read_sessions
     from .files.signal.read import read_signal
     from .files.weather import read_weather
-    from .loads.projection import project
+    from .loads.windowed.projection import project
     from .optimum.solve import solve_optimum
-    from .scoring.benchmark import benchmark
-    from .scoring.results import read_results
+    from .scoring.results.results import read_results
+    from .scoring.running.benchmark import benchmark
     from .signals.synthetic import synthetic_signal
 
 __version__ = "0.1.0"
@@ -52,10 +52,10 @@ __all__ = [
 _LAZY = {
     "DifferentiableBatch": ".envs.differentiable",
     "SB3VecEnv": ".envs.sb3",
-    "benchmark": ".scoring.benchmark",
+    "benchmark": ".scoring.running.benchmark",
     "parallel_env": ".envs.parallel",
-    "project": ".loads.projection",
-    "read_results": ".scoring.results",
+    "project": ".loads.windowed.projection",
+    "read_results": ".scoring.results.results",
     "read_sessions": ".files.sessions",
     "read_signal": ".files.signal.read",
     "read_weather": ".files.weather",

@@ -1,7 +1,9 @@
 """Argument checks whose errors name the argument and the remedy."""
 
 import math
+import re
 from collections.abc import Collection
+from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +14,14 @@ Floats = NDArray[np.float64]
 
 MAX_VALUES = 200_000_000
 """The most float64 values (1.6 GB) that a simulator's or a policy's state may hold."""
+
+_NUMBER = r"(\d*\.?\d+(?:e-?\d+)?|\d+\.)"
+_DURATION = re.compile(rf"{_NUMBER}(?:\s*/\s*{_NUMBER})?\s*([a-z]*)")
+_MINUTES_IN = {  # as fractions, so that 10s and 10/60 are the same number
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), (1, 60)),
+    **dict.fromkeys(("", "m", "min", "mins", "minute", "minutes"), (1, 1)),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), (60, 1)),
+}
 
 
 def whole(name: str, value: object, least: int, most: int | None = None) -> int:
@@ -31,6 +41,21 @@ def positive(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be a finite number above zero, not {value!r}")
     return float(value)
+
+
+def minutes(name: str, value: object) -> float:
+    """Return a length of time in minutes, from a number or from text such as 10s, 15min or 2/60."""
+    if isinstance(value, timedelta):
+        value = value / timedelta(minutes=1)
+    elif isinstance(value, str):
+        found = _DURATION.fullmatch(value.strip().lower())
+        if not found or found[3] not in _MINUTES_IN or float(found[2] or 1) == 0:
+            raise ValueError(
+                f"{name} must be a length of time, such as 5, 15min, 10s, 1h or 2/60, not {value!r}"
+            )
+        times, over = _MINUTES_IN[found[3]]
+        value = float(found[1]) * times / (float(found[2] or 1) * over)
+    return positive(name, value)
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

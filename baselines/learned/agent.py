@@ -7,8 +7,8 @@ from typing import Any
 
 from flexenv._checks import Floats
 from flexenv._extras import require
-from flexenv.controls.bids import Bids
-from flexenv.controls.bids_loads import FEATURES
+from flexenv.controls.bids.loads import FEATURES
+from flexenv.controls.bids.mode import Bids
 from flexenv.scoring.rollout import Predictor
 from flexenv.simulation.problem import Observation
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from flexenv.controls.bids_loads import FEATURES
+from flexenv.controls.bids.loads import FEATURES
 from flexenv.files.atomic import replacing
 
 from .bidder import Bidder

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flexenv._kernels import kernel
-from flexenv.controls.bids_loads import Singles
-from flexenv.controls.bids_market import REACH
+from flexenv.controls.bids.loads import Singles
+from flexenv.controls.bids.market import REACH
 
 _QUIET = 0.15  # the gain of the last layer, which is a product of two and would learn too fast
 _SLACK = 1.5  # an untrained network's stiffness is a smooth max(-_SLACK, 0), or nearly zero
@@ -76,10 +76,10 @@ class Bidder(NamedTuple):
         _bid(mixed, told, action)
         return Trace(action, rows, embedded, mixed, heard, first, second, told)
 
-    def backward(self, trace: Trace, share: Singles, by_action: Singles, total: "Bidder") -> None:
+    def backward(self, trace: Trace, share: Singles, grad_action: Singles, total: "Bidder") -> None:
         """Add the weights' gradient to `total`, given that of the action."""
         by_mixed, by_told = np.empty_like(trace.mixed), np.zeros_like(trace.told)
-        _bid_back(trace.mixed, trace.told, trace.action, by_action, by_mixed, by_told)
+        _bid_back(trace.mixed, trace.told, trace.action, grad_action, by_mixed, by_told)
         by_told = by_told.reshape(len(by_told), -1)
         by_second = by_told @ self.tell.T * (trace.second > 0)
         by_second[:, 0] = 0
@@ -139,7 +139,7 @@ def _bid_back(
     mixed: Singles,
     told: Singles,
     action: Singles,
-    by_action: Singles,
+    grad_action: Singles,
     by_mixed: Singles,
     by_told: Singles,
 ) -> None:
@@ -147,9 +147,9 @@ def _bid_back(
     for b in range(len(told)):
         for i in range(loads):
             row, scale, square = b * loads + i, _QUIET / REACH, (2 * REACH * action[b, i, 1]) ** 2
-            value = np.float32(by_action[b, i, 0] * scale * (abs(action[b, i, 0]) < 1))
+            value = np.float32(grad_action[b, i, 0] * scale * (abs(action[b, i, 0]) < 1))
             scale *= square / (1 + square) * (action[b, i, 1] < 1)
-            stiffness = np.float32(by_action[b, i, 1] * scale)
+            stiffness = np.float32(grad_action[b, i, 1] * scale)
             for k in range(width):
                 summed = value * told[b, 1, k] + stiffness * told[b, 2, k]
                 by_mixed[row, k] = summed if mixed[row, k] > 0 else _ZERO

@@ -19,10 +19,10 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from flexenv._checks import Floats
-from flexenv.controls.bids_market import greedy_price
+from flexenv.controls.bids.market import greedy_price
 from flexenv.controls.features import Features
-from flexenv.loads.limits import REST
-from flexenv.loads.safety import safe_interval
+from flexenv.loads.windowed.limits import REST
+from flexenv.loads.windowed.safety import safe_interval
 from flexenv.simulation.problem import Observation
 from flexenv.wrappers.shared import SharedBatch
 

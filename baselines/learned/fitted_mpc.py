@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from flexenv._checks import Floats
-from flexenv.controls.bids_signal import LEADS, blank_memory, recall
+from flexenv.controls.bids.signal import LEADS, blank_memory, recall
 from flexenv.simulation.problem import Observation
 
 from ..mpc import MPC

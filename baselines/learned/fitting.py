@@ -3,11 +3,11 @@
 from typing import Any
 
 from flexenv._checks import one_of
-from flexenv.controls import ways as controls
-from flexenv.controls.bids import Bids
+from flexenv.controls import action_modes as controls
+from flexenv.controls.bids.mode import Bids
 from flexenv.loads.devices import KINDS
 from flexenv.loads.fleet import Fleet
-from flexenv.scoring import policies
+from flexenv.scoring.running import policies
 from flexenv.simulation.problem import Problem, describe
 
 from .network import Origin

@@ -7,7 +7,7 @@ bids as they were. Passing it through the inputs too took longer and learned no 
 import numpy as np
 
 from flexenv._checks import Floats
-from flexenv.controls.bids_market import Clearing
+from flexenv.controls.bids.market import Clearing
 
 from .bidder import Bidder, Trace
 from .network import Array
@@ -36,7 +36,7 @@ class Tape:
         dynamics, bidders = group.dynamics, group.bidders
         powers = np.empty((len(stretch.reference), *dynamics.shape))
         for step, reference in enumerate(stretch.reference):
-            seen = dynamics.look(stretch.first + step, state)
+            seen = dynamics.observe(stretch.first + step, state)
             trace = bidder.forward(bidders.features(seen), stretch.signal[step], bidders.share)
             clearing = group.market.clear(reference, seen, trace.action)
             self._steps[step], powers[step] = (state, clearing), clearing.power
@@ -50,18 +50,20 @@ class Tape:
     def unwind(self, bidder: Bidder, stretch: Stretch) -> Bidder:
         """The gradient of the sum of what `play` has just returned."""
         group, dynamics = stretch.group, stretch.group.dynamics
-        by_state, by_actions = np.zeros_like(stretch.state), []
+        grad_state, by_actions = np.zeros_like(stretch.state), []
         for step in reversed(range(len(stretch.reference))):
             state, clearing = self._steps[step]
-            by_state, by_power = dynamics.advance_back(clearing.power, by_state)
-            by_power += self._slopes[step]
-            by_action, by_interval = group.market.clear_back(clearing, by_power, by_state[0])
-            dynamics.look_back(stretch.first + step, state, by_interval, by_state)
+            grad_state, grad_power = dynamics.advance_backward(clearing.power, grad_state)
+            grad_power += self._slopes[step]
+            grad_action, grad_interval = group.market.clear_backward(
+                clearing, grad_power, grad_state[0]
+            )
+            dynamics.observe_backward(stretch.first + step, state, grad_interval, grad_state)
             if step in stretch.taught:
-                by_actions.append(by_action)
+                by_actions.append(grad_action)
         total = Bidder(*map(np.zeros_like, bidder))
-        for number, by_action in enumerate(_tamed(np.array(by_actions[::-1]))):
-            bidder.backward(self.traces[number], group.bidders.share, by_action, total)
+        for number, grad_action in enumerate(_tamed(np.array(by_actions[::-1]))):
+            bidder.backward(self.traces[number], group.bidders.share, grad_action, total)
         return total
 
 

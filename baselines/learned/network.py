@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flexenv.controls.bids_signal import Forecaster
+from flexenv.controls.bids.signal import Forecaster
 from flexenv.files.atomic import replacing
 
 from .bidder import Bidder

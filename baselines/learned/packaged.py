@@ -5,7 +5,7 @@ from typing import Any
 
 from flexenv._checks import one_of
 from flexenv.simulation.problem import NotApplicable, describe
-from flexenv.simulation.tasks import TASKS
+from flexenv.tasks import TASKS
 
 from .fitting import kinds_in, misfit, task_of
 from .network import Actor, Origin, read_agent

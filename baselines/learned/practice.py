@@ -8,12 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from flexenv._checks import Floats
-from flexenv.controls.bids_loads import Bidders
-from flexenv.controls.bids_market import Market
-from flexenv.controls.bids_signal import Forecaster, Recent, blank_memory, recall, signal_features
+from flexenv.controls.bids.loads import Bidders
+from flexenv.controls.bids.market import Market
+from flexenv.controls.bids.signal import Forecaster, Recent, blank_memory, recall, signal_features
 from flexenv.envs.single import FlexEnv
 from flexenv.simulation.adjoint import Dynamics
-from flexenv.simulation.tasks import TASKS
+from flexenv.tasks import TASKS
 
 from ..greedy import Greedy
 from .miniatures import miniature, varied
@@ -164,7 +164,7 @@ def _greedy_step(
     group: Group, step: int, state: Floats, reference: Floats
 ) -> tuple[Floats, Floats]:
     nothing = np.zeros((*group.dynamics.shape, 2), np.float32)
-    power = group.market.clear(reference, group.dynamics.look(step, state), nothing).power
+    power = group.market.clear(reference, group.dynamics.observe(step, state), nothing).power
     return group.dynamics.advance(state, power), power
 
 

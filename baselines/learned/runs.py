@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
-from flexenv.scoring.store import differences
+from flexenv.scoring.results.store import differences
 
 from ..greedy import Greedy
 from ..projected_gradient import ProjectedGradient

@@ -13,13 +13,13 @@ import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecFrameStack, VecNormalize
 
-from flexenv.scoring.agents import companions
+from flexenv.adapters.agents import companions
+from flexenv.adapters.bare import through
+from flexenv.adapters.fit import check_fit, normalising
+from flexenv.adapters.stacks import active_names, all_layers
+from flexenv.adapters.stand_ins import BaseEnvSpec
+from flexenv.adapters.trained import last_observations, looks_bare, was_normalised
 from flexenv.scoring.rollout import Predictor
-from flexenv.wrappers.bare import through
-from flexenv.wrappers.fit import check_fit, normalising
-from flexenv.wrappers.stacks import active_names, all_layers
-from flexenv.wrappers.stand_ins import Ground
-from flexenv.wrappers.trained import last_observations, looks_bare, was_normalised
 
 from ..policy import EVERY_LIMIT
 
@@ -44,7 +44,7 @@ def load_zip(file: Path, env: Any) -> Predictor:
     """The model as a policy for the bare `env`: itself, or behind its saved wrappers."""
     model, beside = _model(file), companions(file)
     layers = all_layers(env)
-    ground = Ground.of(layers[-1])
+    ground = BaseEnvSpec.of(layers[-1])
     envs = None
     if beside and beside[0].name == "config.yml":
         envs = _as_in_rl_zoo(file, model, beside[0].parent, ground)
@@ -91,7 +91,9 @@ def _model(file: Path) -> Any:
     raise ValueError(f"{file} is not of an algorithm of SB3 or sb3-contrib; {_BY_HAND}")
 
 
-def _statistics(file: Path, model: Any, candidates: list[Path], ground: Ground) -> VecNormalize:
+def _statistics(
+    file: Path, model: Any, candidates: list[Path], ground: BaseEnvSpec
+) -> VecNormalize:
     """The `VecNormalize` that belongs to the model."""
     found = {path: saved for path in candidates if (saved := _unpickled(path)) is not None}
     own = file.with_name(f"{file.stem}_vecnormalize.pkl")
@@ -144,7 +146,7 @@ def _saved_together(model: Any, saved: VecNormalize) -> bool:
     return last.shape == raw.shape and bool((last == saved.normalize_obs(raw)).all())
 
 
-def _undoes(saved: VecNormalize, model: Any, ground: Ground) -> bool:
+def _undoes(saved: VecNormalize, model: Any, ground: BaseEnvSpec) -> bool:
     """Whether these statistics turn the model's last observation back into a bare one."""
     last = last_observations(model)[0]
     if np.shape(last)[1:] != (ground.problem.layout.size,):
@@ -157,7 +159,7 @@ def _count(saved: VecNormalize) -> float:
     return float((next(iter(moments.values())) if isinstance(moments, dict) else moments).count)
 
 
-def _as_in_rl_zoo(file: Path, model: Any, folder: Path, ground: Ground) -> VecEnv:
+def _as_in_rl_zoo(file: Path, model: Any, folder: Path, ground: BaseEnvSpec) -> VecEnv:
     """The wrappers that RL Zoo's `config.yml` lists, in the order in which it applies them."""
     config = _settings(folder / "config.yml")
     options = _settings(folder / "args.yml").get("env_kwargs") or config.get("env_kwargs") or {}

@@ -11,16 +11,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.wrappers.vector import TransformReward
 
 from flexenv._checks import fits_in_memory, one_of, whole
-from flexenv.controls.ways import Control, Shared
+from flexenv.controls.action_modes import Control, Shared
 from flexenv.envs.single import FlexEnv
 from flexenv.envs.vector import FlexVectorEnv
 from flexenv.loads.fleet import Fleet
-from flexenv.scoring.protocol import Protocol
+from flexenv.scenarios.disturbances import inputs_of
 from flexenv.scoring.rollout import Predictor
-from flexenv.simulation.surroundings import inputs_of
-from flexenv.simulation.tasks import TASKS, task_name
+from flexenv.scoring.running.protocol import Protocol
+from flexenv.tasks import TASKS, task_name
+from flexenv.wrappers.control_wrappers import ControlledBatch
 from flexenv.wrappers.shared import SharedBatch
-from flexenv.wrappers.shells import ControlledBatch
 
 from .credit import Credited
 from .fitting import CONTROLS, kinds_in, make_control

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from flexenv import Fleet
 from flexenv._checks import Floats
-from flexenv.loads.limits import MEAN_MAX, POWER_MAX, RISE, TOLERANCE, limits_table
+from flexenv.loads.windowed.limits import MEAN_MAX, POWER_MAX, RISE, TOLERANCE, limits_table
 
 from ..projected_gradient import ProjectedGradient
 from .days import HORIZON, STEP_MINUTES, Days, Results

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from flexenv._checks import Floats
 from flexenv.loads.fleet import Fleet
+from flexenv.scenarios.episodes import EPISODE_STEPS, as_signal
 from flexenv.signals.signal import Signal
 from flexenv.signals.synthetic import synthetic_signal
-from flexenv.simulation.episodes import EPISODE_STEPS, as_signal
 
 from ..policy import Policy
 from ..projected_gradient import ProjectedGradient

@@ -8,8 +8,8 @@ import numpy as np
 from flexenv import rollout
 from flexenv._checks import Floats
 from flexenv.loads.devices import WATER_HEATER
+from flexenv.scoring.results.statistics import ratio_of_sums
 from flexenv.scoring.rollout import Episode
-from flexenv.scoring.statistics import ratio_of_sums
 from flexenv.simulation.hindsight import course
 from flexenv.simulation.readings import Reading
 

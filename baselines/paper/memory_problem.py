@@ -11,7 +11,7 @@ from scipy import sparse
 
 from flexenv._checks import Floats
 from flexenv.loads.fleet import Fleet
-from flexenv.loads.limits import FALL, MEAN_MAX, MEAN_MIN, RISE, limits_table
+from flexenv.loads.windowed.limits import FALL, MEAN_MAX, MEAN_MIN, RISE, limits_table
 
 from ..projected_gradient import Loads, broadcast
 from .days import HORIZON, STEP_MINUTES

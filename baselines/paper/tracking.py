@@ -4,7 +4,7 @@ import numpy as np
 
 from flexenv import Fleet
 from flexenv.optimum.solve import solve_optimum
-from flexenv.scoring.statistics import ratio_of_sums
+from flexenv.scoring.results.statistics import ratio_of_sums
 
 from .days import MODES, Days, Results, Run
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from flexenv import Fleet
 from flexenv._checks import Floats
-from flexenv.controls.bids_market import greedy_price
-from flexenv.scoring.statistics import ratio_of_sums
+from flexenv.controls.bids.market import greedy_price
+from flexenv.scoring.results.statistics import ratio_of_sums
 
 from ..greedy import Greedy
 from .days import MODES, Days, Results, Run

@@ -12,7 +12,7 @@ import sys
 import numpy as np
 
 import flexenv
-from flexenv.scoring.statistics import ratio_of_sums
+from flexenv.scoring.results.statistics import ratio_of_sums
 
 SIZES, DRAWS, RESAMPLES = (4, 13, 52), 1000, 1000
 METHODS = ("flexenv", "percentile bootstrap")

@@ -29,9 +29,9 @@ import flexenv
 from flexenv import Fleet, devices
 from flexenv.baselines import MPC, Greedy
 from flexenv.baselines.learned import FittedMPC, PretrainedBids, load_agent, packaged
-from flexenv.scoring.protocol import Protocol
-from flexenv.scoring.statistics import ratio_of_sums
-from flexenv.simulation.tasks import SUITES, TASKS
+from flexenv.scoring.results.statistics import ratio_of_sums
+from flexenv.scoring.running.protocol import Protocol
+from flexenv.tasks import SUITES, TASKS
 
 SEEDS = (0, 1, 2)
 CAUSAL, DEVICES = "WindFirmingCausal-v0", SUITES["devices"]

@@ -10,10 +10,10 @@ import json
 from pathlib import Path
 
 import flexenv
-from flexenv.scoring import setting, tables
-from flexenv.scoring.comparison import BASELINES
-from flexenv.scoring.markdown import overview
-from flexenv.simulation.tasks import SUITES
+from flexenv.scoring.results import setting, tables
+from flexenv.scoring.results.comparison import BASELINES
+from flexenv.scoring.results.markdown import overview
+from flexenv.tasks import SUITES
 
 
 def pack(results, path):

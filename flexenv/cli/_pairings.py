@@ -6,8 +6,8 @@ import numpy as np
 
 from .._checks import Floats
 from ..files.weather.read import TYPICAL_YEARS
+from ..scenarios.calendar import DAY, Clock
 from ..signals.signal import Signal, on_step
-from ..simulation.calendar import DAY, Clock
 
 
 def clock_of(signal: Signal, step_minutes: float, steps: int) -> Clock:

@@ -80,10 +80,10 @@ def bench(
         flexenv bench --full --policy mine.py:make --policy greedy --out run
         flexenv bench --task Charging-v0 --sessions log.csv --details
     """
-    from ..scoring.benchmark import run
-    from ..scoring.isolation import close_stdout, prints_to_stderr
-    from ..scoring.plan import Plan
-    from ..scoring.protocol import Protocol
+    from ..scoring.running.benchmark import run
+    from ..scoring.running.isolation import close_stdout, prints_to_stderr
+    from ..scoring.running.plan import Plan
+    from ..scoring.running.protocol import Protocol
     from .progress import progress_bar
 
     if episode and episodes is not None:

@@ -9,8 +9,8 @@ import typer
 
 from .._checks import positive, whole
 from ..files.tables.options import Options
+from ..scenarios.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
 from ..signals.signal import note_if_one_signed
-from ..simulation.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
 from .options import SUBJECTS, OwnData, split_setting, spread
 
 Files = Annotated[

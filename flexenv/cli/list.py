@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ..simulation.tasks import SUITES, TASKS, Task
+from ..tasks import SUITES, TASKS, Task
 
 
 def list_(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ..scoring.results import Results
+    from ..scoring.results.results import Results
 
 COMPARISON = Path("flexenv-results", "comparison")
 
@@ -42,7 +42,7 @@ def report(
         flexenv report my-run --baselines
         flexenv report first-run second-run --out both
     """
-    from ..scoring.results import read_results
+    from ..scoring.results.results import read_results
 
     stored = read_results(*results or (), baselines=baselines)
     as_markdown = stored.folder is not None and not sys.stdout.isatty()

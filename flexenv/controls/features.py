@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..loads.limits import FALL, RISE
+from ..loads.windowed.limits import FALL, RISE
 from ..simulation.problem import Observation, Problem
-from .bids_loads import OF_STORES, Bidders
+from .bids.loads import OF_STORES, Bidders
 
 BOUND = 10.0
 """No feature is larger in magnitude."""

@@ -9,8 +9,8 @@ from gymnasium.utils import seeding
 
 from .._checks import Floats, finite, whole
 from .._extras import require
-from ..controls.bids_loads import Bidders
-from ..controls.bids_market import Market
+from ..controls.bids.loads import Bidders
+from ..controls.bids.market import Market
 from ..simulation.adjoint import Dynamics
 from .single import FlexEnv
 
@@ -79,10 +79,10 @@ class DifferentiableBatch:
 
         def spend(drawn: Floats) -> tuple[Floats, Backward]:
             cost, slope = dynamics.cost(drawn, seen.reference.numpy())
-            return cost, lambda by_cost: (by_cost[:, None] * slope,)
+            return cost, lambda grad_cost: (grad_cost[:, None] * slope,)
 
         def advance(state: Floats, drawn: Floats) -> tuple[Floats, Backward]:
-            return dynamics.advance(state, drawn), lambda by: dynamics.advance_back(drawn, by)
+            return dynamics.advance(state, drawn), lambda by: dynamics.advance_backward(drawn, by)
 
         action = self.problem.to_action(power.detach().numpy()).astype(np.float64)
         self._step, observation = self._step + 1, self._real.step(action).observation
@@ -95,10 +95,12 @@ class DifferentiableBatch:
         def clear(action: Floats, *_: Floats) -> tuple[Floats, Backward]:
             clearing = self._market.clear(seen.reference.numpy(), sight, action)
 
-            def back(by_power: Floats) -> tuple[Floats, ...]:
-                by_last = np.zeros_like(by_power)
-                by_action, by_interval = self._market.clear_back(clearing, by_power, by_last)
-                return by_action, *by_interval, by_last
+            def back(grad_power: Floats) -> tuple[Floats, ...]:
+                grad_last = np.zeros_like(grad_power)
+                grad_action, grad_interval = self._market.clear_backward(
+                    clearing, grad_power, grad_last
+                )
+                return grad_action, *grad_interval, grad_last
 
             return clearing.power.copy(), back
 
@@ -108,12 +110,12 @@ class DifferentiableBatch:
         dynamics, step = self._dynamics, min(self._step, self.steps - 1)
 
         def look(values: Floats) -> tuple[Floats, Backward]:
-            def back(by_interval: Floats) -> tuple[Floats]:
-                by_state = np.zeros_like(values)
-                dynamics.look_back(step, values, by_interval, by_state)
-                return (by_state,)
+            def back(grad_interval: Floats) -> tuple[Floats]:
+                grad_state = np.zeros_like(values)
+                dynamics.observe_backward(step, values, grad_interval, grad_state)
+                return (grad_state,)
 
-            self._sight = dynamics.look(step, values)
+            self._sight = dynamics.observe(step, values)
             return np.stack([self._sight.safe_min, self._sight.safe_max]), back
 
         known = torch.from_numpy(observation), torch.tensor(self._real.reference[:, step])

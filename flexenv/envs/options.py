@@ -8,7 +8,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from .._checks import whole
-from ..simulation.references import MAX_EPISODE_STEPS
+from ..scenarios.references import MAX_EPISODE_STEPS
 from .spec import Spec
 
 FIXED = (

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._checks import numbers, one_of
 from .._extras import require
-from ..controls.ways import REWARDS, Shared, View, difference_rewards
+from ..controls.action_modes import REWARDS, Shared, View, difference_rewards
 from .options import Built
 from .single import FlexEnv, by_load
 

@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from .._checks import Floats
 from ..loads.devices import BATTERY, CHARGER, WATER_HEATER, WINDOWED
 from ..loads.fleet import Fleet
-from ..simulation.episodes import Episodes
+from ..scenarios.episodes import Episodes
 from ..simulation.gauges import PLURALS, Gauge, gauges
 from ..simulation.observation import Observation
 from ..simulation.readings import readings
 from ..simulation.simulator import Simulator
-from ..simulation.tasks import TASKS
+from ..tasks import TASKS
 
 _ASKED, _DRAWN, _FORECAST, _ALLOWED, _AWAY = "0.65", "#1668b3", "#e07b1a", "#a9d8b8", "#c62f2f"
 _SHOWN = 200  # loads, at most

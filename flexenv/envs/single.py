@@ -9,17 +9,17 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import one_of, positive
+from .._compat.pickles import FORMAT, is_old, rebuild
 from ..loads.fleet import Fleet
+from ..scenarios.episodes import Episodes
+from ..scenarios.fleets import chosen_fleet
+from ..scenarios.references import EPISODE_STEPS, as_signal
+from ..scenarios.sessions import as_sessions
+from ..scenarios.weather import as_weather
 from ..simulation.dynamics import COUNTS, MEASURES
-from ..simulation.episodes import Episodes
-from ..simulation.fleets import chosen_fleet
-from ..simulation.outdoors import as_weather
 from ..simulation.problem import Problem
-from ..simulation.references import EPISODE_STEPS, as_signal
 from ..simulation.simulator import Simulator, checked_actions
-from ..simulation.tasks import TASKS, task_name
-from ..simulation.visits import as_sessions
-from .old_pickles import FORMAT, is_old, rebuild
+from ..tasks import TASKS, task_name
 from .options import Built, note_cut, time_limit
 from .spec import from_json
 

@@ -11,9 +11,9 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, one_of, whole
+from .._compat.pickles import FORMAT, is_old, rebuild
 from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.simulator import checked_actions
-from .old_pickles import FORMAT, is_old, rebuild
 from .options import Built
 from .single import Array, FlexEnv, by_load
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, one_of
-from .columns import broadcast, require
+from .arrays import broadcast, require
 
 KINDS = ("windowed", "battery", "air_conditioner", "heat_pump", "water_heater", "charger")
 WINDOWED, BATTERY, AIR_CONDITIONER, HEAT_PUMP, WATER_HEATER, CHARGER = range(len(KINDS))

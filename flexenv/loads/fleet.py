@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, positive, whole
-from .columns import MAX_LOADS as MAX_LOADS
-from .columns import LoadError as LoadError
-from .columns import broadcast, require
+from .arrays import MAX_LOADS as MAX_LOADS
+from .arrays import LoadError as LoadError
+from .arrays import broadcast, require
 from .devices import KINDS, WINDOWED, Devices
 
 COLUMNS = ("power_min", "power_max", "ramp_min", "ramp_max", "energy_min", "energy_max", "weight")

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .columns import broadcast, require
+from .arrays import broadcast, require
 from .devices import (
     AIR_CONDITIONER,
     BATTERY,

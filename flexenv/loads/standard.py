@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Floats, whole
-from .columns import MAX_LOADS
+from .arrays import MAX_LOADS
 from .fleet import Fleet, LoadGroup
 from .groups import AirConditioners, Batteries, Chargers, WaterHeaters
 

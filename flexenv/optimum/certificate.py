@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
-from ..loads.constraints import constraint_values
+from ..loads.windowed.constraints import constraint_values
 from .program import Program, Solution, StoreLoads, WindowedLoads
 
 

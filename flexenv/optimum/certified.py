@@ -8,7 +8,7 @@ import numpy as np
 from . import cache as disk
 from .certificate import Certificate, certify
 from .program import Program, Solution
-from .solver.iteration import COLD, Manner, Solver
+from .solver.iteration import COLD, Solver, SolverOptions
 
 AIM, ACCEPTED = 1e-7, 1e-5  # relative gaps; limits are held ten times as tightly
 QUIET_SECONDS = 5.0  # between two lines of progress, and before the first
@@ -16,9 +16,9 @@ QUIET_SECONDS = 5.0  # between two lines of progress, and before the first
 # The first nearly always succeeds.
 _MANNERS = (
     COLD,
-    Manner(price=1e-4, boldness=0.9, company=0.1),
-    Manner(price=1.0, room=1.0, gap=1.0, boldness=0.8, company=0.3, iterations=160),
-    Manner(price=1e-8, boldness=0.8, company=0.3, iterations=160),
+    SolverOptions(price=1e-4, boldness=0.9, company=0.1),
+    SolverOptions(price=1.0, room=1.0, gap=1.0, boldness=0.8, company=0.3, iterations=160),
+    SolverOptions(price=1e-8, boldness=0.8, company=0.3, iterations=160),
 )
 
 

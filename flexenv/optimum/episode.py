@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._checks import Floats
-from ..loads.constraints import constraint_bounds, window_shares
 from ..loads.fleet import Fleet
-from ..loads.limits import REST
+from ..loads.windowed.constraints import constraint_bounds, window_shares
+from ..loads.windowed.limits import REST
 from ..simulation.hindsight import Hindsight
 from ..simulation.problem import Problem
 from .program import Program, StoreLoads, WindowedLoads

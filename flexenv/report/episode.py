@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from numpy.typing import ArrayLike, NDArray
 
-from ..scoring import setting
-from ..scoring.store import Row
+from ..scoring.results import setting
+from ..scoring.results.store import Row
 from .chart import Axis, band, chart, curve, pixels, tag
 
 _HEIGHT = 110  # pixels

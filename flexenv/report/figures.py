@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..scoring import setting, tables
-from ..scoring.store import Row
+from ..scoring.results import setting, tables
+from ..scoring.results.store import Row
 from .chart import Axis
 
 _WIDTH, _PANEL, _TOP, _BOTTOM = 10.0, 1.1, 0.85, 0.5  # inches

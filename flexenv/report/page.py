@@ -6,11 +6,11 @@ from importlib.resources import files as package_files
 from pathlib import Path
 
 from ..files.atomic import replacing
-from ..scoring import setting, tables
-from ..scoring.markdown import markdown
-from ..scoring.results import Results
-from ..scoring.standings import Line
-from ..scoring.store import Row
+from ..scoring.results import setting, tables
+from ..scoring.results.markdown import markdown
+from ..scoring.results.results import Results
+from ..scoring.results.standings import Line
+from ..scoring.results.store import Row
 from . import episode, figures, scores
 from .chart import tag
 

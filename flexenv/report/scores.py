@@ -5,8 +5,8 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from ..scoring import tables
-from ..scoring.standings import Line
+from ..scoring.results import tables
+from ..scoring.results.standings import Line
 from .chart import Axis, at, chart, tag
 
 _LINE = 19  # pixels between two labels

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..scoring import setting, tables
-from ..scoring.standings import Line
+from ..scoring.results import setting, tables
+from ..scoring.results.standings import Line
 
 _SCORES = 4  # columns before the point at which a narrow terminal splits a task's table
 _NAME = 18  # characters of a policy's name that are kept on one line, however narrow the terminal

@@ -9,11 +9,11 @@ import gymnasium as gym
 import numpy as np
 
 from .._checks import Floats
+from ..adapters.agents import fitted
+from ..scenarios.episodes import Scenario
 from ..simulation.dynamics import COUNTS, MEASURES
-from ..simulation.episodes import Scenario
 from ..simulation.problem import Problem
 from ..simulation.readings import Readings, readings
-from .agents import fitted
 
 
 class Predictor(Protocol):

@@ -1,1 +1,1 @@
-"""Tasks, episodes, the problem's description and the one batched simulator."""
+"""The problem's description, and the one batched simulator."""

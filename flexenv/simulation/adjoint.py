@@ -1,7 +1,7 @@
 """The dynamics as pure functions of a state, each with its backward pass.
 
 A state is an array (depth + 1, B, N): the recent powers in kW, newest first, and then the levels in
-kWh. A method that ends in `_back` turns the gradient of its twin's result into that of its inputs.
+kWh. A `_backward` method turns the gradient of its twin's result into that of its inputs.
 
 The safe interval comes from the simulator's own kernels. It is piecewise linear in a load's
 history, so its slopes are read off by nudging that history, and no rule is written a second time.
@@ -16,11 +16,11 @@ import numpy as np
 from .._checks import Floats, fits_in_memory
 from .._kernels import kernel
 from ..loads.fleet import Fleet
-from ..loads.limits import POWER_MAX, POWER_MIN, REST
-from ..loads.safety import safe_interval
-from .episodes import Scenario
+from ..loads.windowed.limits import POWER_MAX, POWER_MIN, REST
+from ..loads.windowed.safety import safe_interval
+from ..scenarios.episodes import Scenario
+from ..scenarios.opt_out import close_bands
 from .hindsight import course
-from .opt_out import close_bands
 from .problem import Problem
 
 # A load at a limit sits on a corner of its interval, where nudges would each find another piece.
@@ -28,7 +28,7 @@ from .problem import Problem
 _ASIDE, _NUDGE = 1e-7, 1e-10
 
 
-class Sight(NamedTuple):
+class LoadState(NamedTuple):
     """What the loads know of themselves as a step starts. The names are `Observation`'s."""
 
     history: Floats  # (B, depth, N), kW
@@ -80,31 +80,35 @@ class Dynamics:
         state[:-1] = self.joined.limits[REST].reshape(self.shape)
         return state
 
-    def look(self, step: int, state: Floats) -> Sight:
+    def observe(self, step: int, state: Floats) -> LoadState:
         """The safe intervals, and all else that the loads know."""
         bounds, interval = self._course[step], np.empty((2, *self.shape))
         if len(self.joined.windowed):
             self._windowed(step, state[:-1].reshape(1, len(state) - 1, -1), interval)
         if self.joined.stores:
             _store_interval(self._stores, bounds, state[-1], interval)
-        return Sight(state[:-1].swapaxes(0, 1), state[-1], interval[0], interval[1], *bounds)
+        return LoadState(state[:-1].swapaxes(0, 1), state[-1], interval[0], interval[1], *bounds)
 
-    def look_back(self, step: int, state: Floats, by_interval: Floats, by_state: Floats) -> None:
+    def observe_backward(
+        self, step: int, state: Floats, grad_interval: Floats, grad_state: Floats
+    ) -> None:
         """Add what the gradient of the intervals' ends, (2, B, N), implies to the state's."""
         if len(self.joined.windowed):
             probed = np.empty((len(state), 2, len(self._nudge)))
             self._windowed(step, state[:-1].reshape(len(state) - 1, -1) + self._probes, probed)
-            _probed_back(probed, self._nudge, by_interval, by_state)
+            _probed_backward(probed, self._nudge, grad_interval, grad_state)
         if self.joined.stores:
-            _store_interval_back(self._stores, self._course[step], state[-1], by_interval, by_state)
+            _store_interval_backward(
+                self._stores, self._course[step], state[-1], grad_interval, grad_state
+            )
 
     def advance(self, state: Floats, power: Floats) -> Floats:
         """The state after drawing safe powers, (B, N)."""
         return _advance(self._stores, state, power)
 
-    def advance_back(self, power: Floats, by_after: Floats) -> tuple[Floats, Floats]:
+    def advance_backward(self, power: Floats, grad_after: Floats) -> tuple[Floats, Floats]:
         """The gradients of the state and the powers, given that of the state after."""
-        return _advance_back(self._stores, power, by_after)
+        return _advance_backward(self._stores, power, grad_after)
 
     def cost(self, power: Floats, reference: Floats) -> tuple[Floats, Floats]:
         """The cost, (..., B), of powers (..., B, N), and its slope in each of them."""
@@ -123,7 +127,7 @@ class Dynamics:
     def _courses(
         self, problems: Sequence[Problem], scenarios: Sequence[Scenario], steps: int
     ) -> Floats:
-        """(T, 5, B, N): the last five fields of a `Sight`, which no action changes."""
+        """(T, 5, B, N): the last five fields of a `LoadState`, which no action changes."""
         fixed = np.zeros((5, len(self.joined.fleet)))
         fixed[:2], fixed[2], fixed[3] = self.joined.limits[[POWER_MIN, POWER_MAX]], -np.inf, np.inf
         table = np.broadcast_to(fixed.reshape(5, *self.shape), (steps, 5, *self.shape))
@@ -134,18 +138,20 @@ class Dynamics:
         for row, (problem, scenario) in enumerate(zip(problems, scenarios, strict=True)):
             if problem.stores:
                 found = course(problem, scenario)
-                for place, name in enumerate(Sight._fields[4:]):
+                for place, name in enumerate(LoadState._fields[4:]):
                     table[:, place, row, problem.stores.index] = getattr(found, name)
         return table
 
 
 @kernel()
-def _probed_back(probed: Floats, nudge: Floats, by_interval: Floats, by_state: Floats) -> None:
-    by_ends, by_history = by_interval.reshape(2, -1), by_state.reshape(len(by_state), -1)
+def _probed_backward(
+    probed: Floats, nudge: Floats, grad_interval: Floats, grad_state: Floats
+) -> None:
+    grad_ends, grad_history = grad_interval.reshape(2, -1), grad_state.reshape(len(grad_state), -1)
     for age in range(len(probed) - 1):
         for i in range(len(nudge)):
             low, high = probed[age, 0, i] - probed[-1, 0, i], probed[age, 1, i] - probed[-1, 1, i]
-            by_history[age, i] += (low * by_ends[0, i] + high * by_ends[1, i]) / nudge[i]
+            grad_history[age, i] += (low * grad_ends[0, i] + high * grad_ends[1, i]) / nudge[i]
 
 
 # Below, `stores` is (3, B, N): the share of the level that is kept, and the kWh gained for a kW of
@@ -168,15 +174,15 @@ def _store_interval(stores: Floats, bounds: Floats, level: Floats, interval: Flo
 
 
 @kernel()
-def _store_interval_back(
-    stores: Floats, bounds: Floats, level: Floats, by_interval: Floats, by_state: Floats
+def _store_interval_backward(
+    stores: Floats, bounds: Floats, level: Floats, grad_interval: Floats, grad_state: Floats
 ) -> None:
     for end in range(2):
         for b, i in np.ndindex(level.shape):
             room = bounds[2 + end, b, i] - stores[0, b, i] * level[b, i]
             gain = _gain(stores, b, i, room)
             if bounds[0, b, i] * gain < room < bounds[1, b, i] * gain:
-                by_state[-1, b, i] -= by_interval[end, b, i] * stores[0, b, i] / gain
+                grad_state[-1, b, i] -= grad_interval[end, b, i] * stores[0, b, i] / gain
 
 
 @kernel()
@@ -193,12 +199,14 @@ def _advance(stores: Floats, state: Floats, power: Floats) -> Floats:
 
 
 @kernel()
-def _advance_back(stores: Floats, power: Floats, by_after: Floats) -> tuple[Floats, Floats]:
-    by_state, by_power = np.zeros_like(by_after), np.empty_like(power)
-    for age in range(len(by_after) - 2):
+def _advance_backward(stores: Floats, power: Floats, grad_after: Floats) -> tuple[Floats, Floats]:
+    grad_state, grad_power = np.zeros_like(grad_after), np.empty_like(power)
+    for age in range(len(grad_after) - 2):
         for b, i in np.ndindex(power.shape):
-            by_state[age, b, i] = by_after[age + 1, b, i]
+            grad_state[age, b, i] = grad_after[age + 1, b, i]
     for b, i in np.ndindex(power.shape):
-        by_state[-1, b, i] = stores[0, b, i] * by_after[-1, b, i]
-        by_power[b, i] = by_after[0, b, i] + _gain(stores, b, i, power[b, i]) * by_after[-1, b, i]
-    return by_state, by_power
+        grad_state[-1, b, i] = stores[0, b, i] * grad_after[-1, b, i]
+        grad_power[b, i] = (
+            grad_after[0, b, i] + _gain(stores, b, i, power[b, i]) * grad_after[-1, b, i]
+        )
+    return grad_state, grad_power

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from .._kernels import kernel
-from ..loads.limits import (
+from ..loads.windowed.limits import (
     FALL,
     MEAN_MAX,
     MEAN_MIN,

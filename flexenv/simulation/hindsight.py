@@ -9,16 +9,16 @@ from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, fits_in_memory, whole
+from ..scenarios.episodes import Episodes, Scenario
+from ..scenarios.opt_out import certain_bounds
+from ..tasks import TASKS
 from . import store_dynamics as rows
-from .episodes import Episodes, Scenario
-from .opt_out import certain_bounds
 from .problem import Problem
 from .store_batch import StoreBatch
-from .tasks import TASKS
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class StorageBounds:
     """What an episode does to the S stores, whatever they draw. Arrays have shape (T, S)."""
 
     baseline: Floats  # kW
@@ -36,7 +36,7 @@ class Hindsight:
 
     reference: Floats  # (T,), kW
     bounds: tuple[Floats, Floats] | None = None  # (T, N) each, kW: opt-outs' power limits
-    stores: Course | None = None
+    stores: StorageBounds | None = None
 
 
 def hindsight(problem: Problem, scenario: Scenario) -> Hindsight:
@@ -63,7 +63,7 @@ def given(
     return hindsight(problem, episodes.draw(generator, None))
 
 
-def course(problem: Problem, scenario: Scenario) -> Course:
+def course(problem: Problem, scenario: Scenario) -> StorageBounds:
     """Run the stores along their baselines, noting what the simulator finds at each step."""
     steps, count = len(scenario.reference), len(problem.stores)
     fits_in_memory("the devices' course", 7 * steps * count, "use fewer loads or steps")
@@ -77,4 +77,4 @@ def course(problem: Problem, scenario: Scenario) -> Course:
         table[1:6, step] = batch.observe(0, 1, observation)[rows.BAND_MIN : rows.HOURS_LEFT + 1]
         batch.draw(0, 1, *idle)
         table[0, step], table[6, step] = batch.state[0, rows.BASELINE], batch.state[0, rows.DRIFT]
-    return Course(*table)
+    return StorageBounds(*table)

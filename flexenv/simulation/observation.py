@@ -21,8 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..loads.limits import POWER_MAX, POWER_MIN
-from ..loads.stores import LEVEL_SCALE
+from ..loads.storage.stores import LEVEL_SCALE
+from ..loads.windowed.limits import POWER_MAX, POWER_MIN
 
 if TYPE_CHECKING:
     from .problem import Problem

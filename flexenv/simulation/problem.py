@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, fits_in_memory, positive, whole
 from ..loads.fleet import Fleet, as_fleet
-from ..loads.limits import POWER_MAX, POWER_MIN, TO_UNIT, limits_table, window_steps
-from ..loads.stores import Stores
+from ..loads.storage.stores import Stores
+from ..loads.windowed.limits import POWER_MAX, POWER_MIN, TO_UNIT, limits_table, window_steps
 from .observation import Layout
 from .observation import Observation as Observation
 from .stamps import Stamp, stamp_of, stamped

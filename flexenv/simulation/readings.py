@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..loads.devices import CHARGER
-from .episodes import Scenario
+from ..scenarios.episodes import Scenario
 from .hindsight import course
 from .problem import Problem
 

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from .._checks import Floats, finite, fits_in_memory, numbers
 from .._kernels import spread
-from ..loads.limits import POWER_MAX, POWER_MIN, REST
-from ..loads.safety import safe_interval
+from ..loads.windowed.limits import POWER_MAX, POWER_MIN, REST
+from ..loads.windowed.safety import safe_interval
+from ..scenarios.episodes import Scenario
+from ..scenarios.opt_out import close_bands
+from ..tasks import Task
 from .dynamics import COUNTS, MEASURES, advance, encode
-from .episodes import Scenario
-from .opt_out import close_bands
 from .problem import Problem
 from .store_batch import StoreBatch
-from .tasks import Task
 
 _LOADS_A_THREAD = 25_000  # below this, waking a thread costs about what it saves
 

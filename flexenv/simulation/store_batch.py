@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, fits_in_memory
-from .episodes import Scenario
+from ..scenarios.episodes import Scenario
 from .problem import Problem
 from .store_dynamics import OUTLOOK_ROWS, STATE_ROWS, draw_stores, observe_stores
 

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from .._kernels import kernel
-from ..loads.limits import BREACH_TOLERANCE
-from ..loads.stores import (
+from ..loads.storage.stores import (
     CEILING,
     DISCHARGE,
     EFFICIENCY,
@@ -26,7 +25,8 @@ from ..loads.stores import (
     POWER,
     WEIGHT,
 )
-from .events import KILOWATTS, STEP, STORE, UNTIL
+from ..loads.windowed.limits import BREACH_TOLERANCE
+from ..scenarios.events import KILOWATTS, STEP, STORE, UNTIL
 from .observation import HOURS_SCALE, STORE_ROWS
 
 # The rows of a fleet's state.

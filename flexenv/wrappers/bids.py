@@ -4,9 +4,9 @@ from typing import Any
 
 from gymnasium.vector import VectorEnv
 
-from ..controls.bids import Bids
+from ..controls.bids.mode import Bids
+from .control_wrappers import bare_problem
 from .shared import by_load
-from .shells import bare_problem
 
 
 def bids_control(env: Any, *, reward: str = "difference") -> VectorEnv[Any, Any, Any]:

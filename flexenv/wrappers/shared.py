@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from .._checks import Floats, one_of
-from ..controls.ways import REWARDS, Shared, difference_rewards
-from .shells import Array, ControlledBatch, Info, bare_problem, built
+from ..controls.action_modes import REWARDS, Shared, difference_rewards
+from .control_wrappers import Array, ControlledBatch, Info, bare_problem, built
 
 _ONE_A_LOAD = ("power", "requested", "baseline", "level", "final_obs")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import cloudpickle
 
-from ..controls.ways import Control
+from ..controls.action_modes import Control
 from ..simulation.problem import describe
 from ..simulation.stamps import check_same
 

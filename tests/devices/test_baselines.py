@@ -18,7 +18,7 @@ from flexenv.baselines import (
 )
 from flexenv.baselines.paper.devices import strays
 from flexenv.devices import Batteries, Chargers
-from flexenv.loads.store_projection import nearest_plans
+from flexenv.loads.storage.projection import nearest_plans
 from flexenv.signals.sessions import Sessions
 
 ID = "flexenv/Homes-v0"

@@ -10,11 +10,11 @@ import pytest
 
 from flexenv import Fleet, Signal, describe
 from flexenv.devices import AirConditioners, Chargers, HeatPumps
+from flexenv.scenarios.episodes import NoEpisodes
+from flexenv.scenarios.events import KILOWATTS, STEP
 from flexenv.signals import habits
 from flexenv.signals.sessions import Sessions
 from flexenv.signals.signal import Stretch
-from flexenv.simulation.episodes import NoEpisodes
-from flexenv.simulation.events import KILOWATTS, STEP
 
 ID = "flexenv/Homes-v0"
 HOURLY = {"step_minutes": 60, "episode_steps": 24}

@@ -19,9 +19,9 @@ from flexenv.baselines.learned.gradient import Tape
 from flexenv.baselines.learned.miniatures import miniature
 from flexenv.baselines.learned.practice import Practice
 from flexenv.baselines.learned.setting import Setting, mean_cost
-from flexenv.controls.bids import Bids
-from flexenv.controls.bids_loads import FEATURES
-from flexenv.controls.bids_signal import Forecaster, Recent
+from flexenv.controls.bids.loads import FEATURES
+from flexenv.controls.bids.mode import Bids
+from flexenv.controls.bids.signal import Forecaster, Recent
 from flexenv.devices import Batteries
 from flexenv.wrappers import bids_control
 

@@ -29,10 +29,10 @@ from stable_baselines3.common.vec_env import (
 
 import flexenv
 from flexenv import Fleet, SB3VecEnv
+from flexenv.adapters.agents import dumps
 from flexenv.baselines import Greedy
 from flexenv.baselines.learned import load_agent
-from flexenv.scoring.agents import dumps
-from flexenv.scoring.policies import find
+from flexenv.scoring.running.policies import find
 from flexenv.wrappers import bare_policy, price_control
 
 TASK, FLEET, STEPS = "flexenv/WindFirmingCausal-v0", Fleet.mixed(3), 6

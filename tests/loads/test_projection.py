@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from support import random_fleet, seeds, solve_qp
 
 from flexenv import Fleet, project
-from flexenv.loads.limits import limits_table
-from flexenv.loads.projection import look_ahead
+from flexenv.loads.windowed.limits import limits_table
+from flexenv.loads.windowed.projection import look_ahead
 
 
 def general_projection(plan, fleet, i, step_minutes=5):

@@ -15,7 +15,7 @@ import flexenv
 from flexenv import Fleet
 from flexenv.baselines import ProjectedGradient
 from flexenv.baselines.projected_gradient import SHIFTS, Loads
-from flexenv.loads.limits import limits_table
+from flexenv.loads.windowed.limits import limits_table
 
 FLEET = Fleet(
     power_min=[0, -4, 1, -2],

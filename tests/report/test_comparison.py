@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import flexenv
-from flexenv.scoring import comparison
-from flexenv.scoring.results import Results
+from flexenv.scoring.results import comparison
+from flexenv.scoring.results.results import Results
 
 PUBLISH = Path(__file__).parents[2] / "examples" / "benchmarks" / "publish.py"
 FULL, QUICK = {"protocol": "full", "episodes": 52}, {"protocol": "quick", "episodes": 4}

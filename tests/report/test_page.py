@@ -11,7 +11,7 @@ import flexenv
 from flexenv.baselines import Greedy
 from flexenv.report.chart import Axis, band, curve
 from flexenv.report.page import write_report
-from flexenv.scoring.results import Results
+from flexenv.scoring.results.results import Results
 
 STORED = Path(__file__).parents[1] / "stored" / "results-v1.jsonl"
 HOSTILE = '<script>alert("1")</script> | [red]$x^$ 电'

@@ -11,8 +11,8 @@ import pytest
 
 import flexenv
 from flexenv.baselines import Greedy
-from flexenv.scoring.policies import registered
-from flexenv.simulation.tasks import SUITES
+from flexenv.scoring.running.policies import registered
+from flexenv.tasks import SUITES
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 

@@ -10,8 +10,8 @@ from importlib.metadata import entry_points
 import pytest
 
 from flexenv.report.terminal import print_summary
-from flexenv.scoring.results import Results
-from flexenv.simulation.tasks import SUITES, TASKS
+from flexenv.scoring.results.results import Results
+from flexenv.tasks import SUITES, TASKS
 
 BEST, CLOSE, BEHIND = [110, 130, 150, 170], [120, 122, 160, 162], [111, 131, 151, 171]
 

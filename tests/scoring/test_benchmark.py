@@ -7,8 +7,8 @@ from scipy import stats
 
 import flexenv
 from flexenv.baselines import Greedy, ProjectedGradient
-from flexenv.scoring.protocol import Protocol
-from flexenv.scoring.statistics import ratio_of_sums
+from flexenv.scoring.results.statistics import ratio_of_sums
+from flexenv.scoring.running.protocol import Protocol
 
 TASK = "WindFirming-v0"
 SMALL = {"loads": 6, "episode_steps": 12, "episodes": 3, "workers": 1}

@@ -247,7 +247,7 @@ def test_a_cluster_survives_a_killed_worker_and_explains_a_killed_scheduler(star
 
 def test_an_absent_scheduler_is_explained(command, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("flexenv.scoring.executors._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("flexenv.scoring.running.executors._CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

@@ -11,10 +11,10 @@ import pytest
 
 import flexenv
 from flexenv.files.atomic import sole_use
-from flexenv.scoring import jobs
-from flexenv.scoring.plan import Plan
-from flexenv.scoring.policies import find
-from flexenv.scoring.protocol import Protocol
+from flexenv.scoring.running import jobs
+from flexenv.scoring.running.plan import Plan
+from flexenv.scoring.running.policies import find
+from flexenv.scoring.running.protocol import Protocol
 
 TASK = "WindFirming-v0"
 STORED = Path(__file__).parents[1] / "stored"
@@ -85,7 +85,7 @@ def test_an_edit_of_imported_code_changes_the_fingerprint(modules, given_as):
 def test_a_scripts_own_policy_keeps_its_fingerprint_until_it_changes(tmp_path):
     script = """
 import sys, numpy as np
-from flexenv.scoring.policies import find
+from flexenv.scoring.running.policies import find
 GAIN = np.full(3, float(sys.argv[1]))
 class Mine:
     kinds = {"a", "b", "c"}

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 
 import flexenv
 from flexenv.devices import Batteries
-from flexenv.scoring.plan import Plan
-from flexenv.scoring.protocol import Protocol
-from flexenv.scoring.sampling import spread
-from flexenv.scoring.store import differences
+from flexenv.scenarios.calendar import Clock
+from flexenv.scoring.results.store import differences
+from flexenv.scoring.running.plan import Plan
+from flexenv.scoring.running.protocol import Protocol
+from flexenv.scoring.running.sampling import spread
 from flexenv.signals.sessions import Sessions
 from flexenv.signals.signal import Stretch
-from flexenv.simulation.calendar import Clock
 
 TASK = "WindFirming-v0"
 HOURLY = {"step_minutes": 60, "episode_steps": 24}

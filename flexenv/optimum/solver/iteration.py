@@ -17,7 +17,7 @@ from .fields import DRAWN, DURATION, LEDGER, PRICE, RISE, WANTED
 from .sweep import ADVANCE, BEGIN, CORRECT, sweep
 
 
-class Manner(NamedTuple):
+class SolverOptions(NamedTuple):
     """How to go about a solve. Every figure is relative to each load's own scales."""
 
     price: float = 0.1  # the expected size of the prices, as a share of the reference's
@@ -28,8 +28,8 @@ class Manner(NamedTuple):
     iterations: int = 80
 
 
-COLD = Manner()
-WARM = Manner(room=0.02, gap=0.001, boldness=0.99, iterations=25)  # for a start from a guess
+COLD = SolverOptions()
+WARM = SolverOptions(room=0.02, gap=0.001, boldness=0.99, iterations=25)  # for a start from a guess
 
 
 class Standing(NamedTuple):
@@ -49,7 +49,9 @@ class Solver:
         guess: the solution of a similar programme, from which to start.
     """
 
-    def __init__(self, program: Program, manner: Manner, guess: Solution | None = None) -> None:
+    def __init__(
+        self, program: Program, manner: SolverOptions, guess: Solution | None = None
+    ) -> None:
         self._program, self._manner, reference = program, manner, program.reference
         capacity = sum(float(loads.rating.sum()) for loads in program.families)
         price = manner.price * (

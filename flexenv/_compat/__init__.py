@@ -1,0 +1,1 @@
+"""Module paths and stored formats of earlier releases."""

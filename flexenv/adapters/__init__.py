@@ -1,0 +1,1 @@
+"""Scoring other libraries' agents through the wrappers that they were trained with."""

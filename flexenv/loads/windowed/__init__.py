@@ -1,0 +1,1 @@
+"""The paper's load, which has limits on power, ramp and the energy in a sliding window."""

@@ -1,0 +1,1 @@
+"""What happens in each episode: its reference, weather, hot-water use, cars and opt-outs."""

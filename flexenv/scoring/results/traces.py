@@ -1,0 +1,46 @@
+"""The series that a report draws, cut down to fit in a results row."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Floats
+from ...simulation.gauges import PLURALS, Gauge, gauges
+from ...simulation.problem import Problem
+from ..rollout import Episode
+
+_STEPS, _LOADS = 576, 50
+
+
+def policy_trace(problem: Problem, episode: Episode) -> dict[str, Any]:
+    """The episode's first steps, with a sample of the loads and one device of each kind."""
+    fleet, power = problem.fleet, episode.power[:_STEPS]
+    shown = np.argsort(fleet.weight, kind="stable")[:: -(-len(fleet) // _LOADS)]
+    percent = 100 * power[:, shown] / np.where(fleet.rating > 0, fleet.rating, 1)[shown]
+    found = gauges(fleet, episode.readings) if problem.stores else []
+    return {
+        "reference": _rounded(episode.reference),
+        "total": _rounded(power.sum(axis=1)),
+        "percent_of_rating": np.rint(percent.T).astype(int).tolist(),
+        "devices": [_device(gauge, fleet.weight) for gauge in found],
+    }
+
+
+def optimum_trace(power: Floats) -> list[float | None]:
+    """The total of the optimum's (T, N) schedule, in kW."""
+    return _rounded(power.sum(axis=1))
+
+
+def _device(gauge: Gauge, weight: Floats) -> dict[str, Any]:
+    """The device of middle weight among the busier half, which is the same for every policy."""
+    present = np.isfinite(gauge.reading.low[:_STEPS]).sum(axis=0)
+    busy = np.flatnonzero(present >= max(np.median(present), present.any()))
+    chosen = busy[np.argsort(weight[gauge.loads[busy]], kind="stable")[(len(busy) - 1) // 2]]
+    series = {name: _rounded(part[:, chosen]) for name, part in gauge.reading._asdict().items()}
+    load = int(gauge.loads[chosen])
+    return {"kind": PLURALS[gauge.kind], "label": gauge.label, "load": load, **series}
+
+
+def _rounded(series: Floats) -> list[float | None]:
+    """The first steps to five digits, with None for NaN, which JSON lacks."""
+    return [None if np.isnan(value) else float(f"{value:.5g}") for value in series[:_STEPS]]

@@ -1,0 +1,1 @@
+"""Planning a benchmark's jobs, and running them here, in worker processes or on a cluster."""
