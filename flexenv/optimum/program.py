@@ -2,9 +2,10 @@
 
     minimise  Σ_t durations_t (Σ_i weight_i d_ti² + trust_t (Σ_i d_ti - reference_t)²) / 2
 
-Each load's limits involve no other load. A lossy store may split a step between charging c and
-discharging g, with d = c - g, c + g within its power and effort on (c + g)², which is what taking
-turns at that power would cost. That relaxation is convex, and exact where no step is split.
+On feeders, each step's bracket gains penalty Σ_f overload_tf². Each load's limits involve no other
+load. A lossy store may split a step between charging c and discharging g, with d = c - g, c + g
+within its power and effort on (c + g)², which is what taking turns at that power would cost. That
+relaxation is convex, and exact where no step is split.
 """
 
 from dataclasses import dataclass
@@ -49,6 +50,16 @@ class StoreLoads(Loads):
 
 
 @dataclass(frozen=True, eq=False)
+class FeederLimits:
+    """A feeder's overload is max(|baseline + the sum of its loads' d| - rating, 0)."""
+
+    index: NDArray[np.intp]  # (N,), each load's feeder; a feeder may have no load
+    rating: Floats  # (F,), kW
+    baseline: Floats  # (T, F), kW
+    penalty: float
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """The programme for N loads."""
 
@@ -56,6 +67,11 @@ class Program:
     durations: Floats  # (T,), steps
     trust: Floats  # (T,), above zero
     families: tuple[WindowedLoads | StoreLoads, ...]  # none of them empty
+    feeders: FeederLimits | None = None
+
+    @property
+    def feeder_count(self) -> int:
+        return len(self.feeders.rating) if self.feeders else 0
 
     @property
     def loads(self) -> int:
@@ -72,16 +88,22 @@ class Program:
 class Solution:
     """A schedule, and the multipliers that are to prove it the best. The parts view one table."""
 
-    table: Floats  # (T, 4 N + 1)
+    table: Floats  # (T, 4 N + F + 1)
+    feeders: int = 0  # F
 
     @staticmethod
-    def shape(steps: int, loads: int) -> tuple[int, int]:
-        return steps, 4 * loads + 1
+    def shape(steps: int, loads: int, feeders: int = 0) -> tuple[int, int]:
+        return steps, 4 * loads + feeders + 1
 
     @property
     def prices(self) -> Floats:
         """(T,): the multipliers of the steps' sums."""
         return self.table[:, -1]
+
+    @property
+    def feeder_prices(self) -> Floats:
+        """(T, F): what each feeder's loads pay on top of `prices`."""
+        return self.table[:, -1 - self.feeders : -1]
 
     @property
     def power(self) -> Floats:
@@ -100,4 +122,4 @@ class Solution:
 
     @cached_property
     def _by_load(self) -> Floats:
-        return self.table[:, :-1].reshape(len(self.table), 4, -1).transpose(1, 0, 2)
+        return self.table[:, : -1 - self.feeders].reshape(len(self.table), 4, -1).transpose(1, 0, 2)
