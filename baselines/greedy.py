@@ -3,21 +3,45 @@
 from typing import Any
 
 from flexenv._checks import Floats
-from flexenv.controls.bids.market import greedy_price
+from flexenv.controls.clearing import clearing_prices
 from flexenv.simulation.problem import Observation
 
 from .policy import Policy, State
 
 
 class Greedy(Policy):
-    """Minimises this step's cost exactly, within the safe intervals, and ignores the future."""
+    """Minimises this step's cost exactly, within the safe intervals, and ignores the future.
 
-    def __init__(self, env: Any) -> None:
+    In a fleet with feeders that cost includes the overloads, so each feeder gets its own price.
+
+    Args:
+        env: the environment, with `horizon` of 1 or more.
+        blind: whether to ignore the feeders, which shows what heeding them is worth.
+
+    Raises:
+        ValueError: if the environment shows no forecast.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("flexenv/Homes-v0", n_loads=8)
+        >>> action, _ = Greedy(env).predict(env.reset(seed=0)[0])
+        >>> action.shape
+        (8,)
+    """
+
+    blind = False
+
+    def __init__(self, env: Any, *, blind: bool = False) -> None:
         super().__init__(env)
         self._require_forecast()
+        self.blind = blind
         self._response = 1 / self.problem.fleet.weight
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
         low, high = seen.safe_min, seen.safe_max
-        price = greedy_price(seen.forecast[:, 0].copy(), low, high, self._response)
-        return (price[:, None] * self._response).clip(low, high), state
+        feeders = None if self.blind else getattr(self.problem.fleet, "feeders", None)
+        baseline = None if feeders is None else seen.feeder_baseline
+        prices = clearing_prices(
+            seen.forecast[:, 0], low, high, self._response, feeders=feeders, baseline=baseline
+        )
+        return (prices.loads * self._response).clip(low, high), state
