@@ -22,11 +22,25 @@ LOSS_GAP = 0.005  # between cost and bound, beyond which the user is warned
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The cheapest way to follow a reference that is known in advance."""
+    """The cheapest way to follow a reference that is known in advance.
 
-    power: Floats  # (T, N), kW; within 1e-6 of each load's rating of every limit
-    cost: float  # of `power`
-    lower_bound: float  # no schedule within the limits costs less
+    Attributes:
+        power: (T, N), kW: the schedule, within 1e-6 of each load's rating of every limit.
+        cost: what the schedule costs.
+        lower_bound: no schedule within the limits costs less.
+        gap: `cost` / `lower_bound` - 1, or 0 where both count as zero. It is below 1e-5 unless the
+            fleet has lossy stores.
+    """
+
+    power: Floats
+    cost: float
+    lower_bound: float
+    gap: float = 0.0
+
+    @property
+    def score_divisor(self) -> float:
+        """What a policy's cost is divided by: `cost`, or `lower_bound` if `gap` is over 0.5 %."""
+        return self.lower_bound if self.gap > LOSS_GAP else self.cost
 
 
 def solve_optimum(
@@ -85,12 +99,13 @@ def optimum_of(
     program = episode_program(problem, known)
     with threadpool_limits(1):  # the same bits on any number of cores, and no slower
         relaxed, proof = certified(program, cache, progress)
-        stores = program.families[-1]
-        if not isinstance(stores, StoreLoads) or (stores.efficiency == 1).all():
-            return Optimum(relaxed.power.copy(), proof.cost, proof.lower_bound)
-        played, own = certified(directed(program, stores, relaxed), cache, progress)
-    best = Optimum(played.power.copy(), own.cost, min(proof.lower_bound, own.cost))
-    if best.cost > best.lower_bound * (1 + LOSS_GAP) + program.negligible:
+        stores, played, own = program.families[-1], relaxed, proof
+        if isinstance(stores, StoreLoads) and (stores.efficiency < 1).any():
+            played, own = certified(directed(program, stores, relaxed), cache, progress)
+    bound = min(proof.lower_bound, own.cost)
+    gap = max(own.cost - bound - program.negligible, 0.0) / max(bound, program.negligible)
+    best = Optimum(played.power.copy(), own.cost, bound, gap)
+    if gap > LOSS_GAP:
         warnings.warn(
             f"the best schedule found for these lossy batteries costs {best.cost:.6g}, but only "
             f"{best.lower_bound:.6g} is proven, so a policy could score as little as "
