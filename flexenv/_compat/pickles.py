@@ -56,7 +56,7 @@ def _resume(simulator: Simulator, old: State, episodes: Episodes) -> None:
     for row, reference in enumerate(old["reference"]):
         usable = episodes.usable.tolist()
         index = next(k for k in usable if np.array_equal(episodes.reference(k), reference))
-        absences = old["absences"][row] if simulator.task.opt_out else None
+        absences = old["absences"][row] if simulator.opt_out else None
         simulator.start(row, Scenario(index, reference, old["start_minute"][row], absences))
     for name in ("clock", "totals", "history"):
         getattr(simulator, name)[:] = old[name]

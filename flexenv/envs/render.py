@@ -21,19 +21,21 @@ from ..simulation.gauges import PLURALS, Gauge, gauges
 from ..simulation.observation import Observation
 from ..simulation.readings import readings
 from ..simulation.simulator import Simulator
-from ..tasks import TASKS
+from ..tasks import Task
 
 _ASKED, _DRAWN, _FORECAST, _ALLOWED, _AWAY = "0.65", "#1668b3", "#e07b1a", "#a9d8b8", "#c62f2f"
 _SHOWN = 200  # loads, at most
 _PAST = 12  # steps in the close-up
 
 
-def frame(simulator: Simulator, row: int, episodes: Episodes) -> NDArray[np.uint8]:
+def frame(
+    simulator: Simulator, row: int, episodes: Episodes, name: str, task: Task
+) -> NDArray[np.uint8]:
     """The tracking so far and the forecast, above each load within its limits: (480, 720, 3)."""
     figure = Figure(figsize=(7.2, 4.8), dpi=100)
     seen = simulator.problem.decode(simulator.observe()[row])
-    _heading(figure, simulator, row, episodes)
-    _tracking(figure, simulator, row, seen, _span(simulator, episodes))
+    _heading(figure, simulator, row, episodes, name)
+    _tracking(figure, simulator, row, seen, _span(task, simulator.problem.fleet, episodes))
     _loads(figure, simulator, row, seen)
     for axes in figure.axes:
         axes.tick_params(labelsize=8, pad=2)
@@ -46,13 +48,12 @@ def frame(simulator: Simulator, row: int, episodes: Episodes) -> NDArray[np.uint
     return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
 
 
-def _heading(figure: Figure, simulator: Simulator, row: int, episodes: Episodes) -> None:
+def _heading(figure: Figure, simulator: Simulator, row: int, episodes: Episodes, name: str) -> None:
     done = int(simulator.clock[row])
-    name = next(name for name, task in TASKS.items() if task == simulator.task)
     state = (
         f"step {done} of {simulator.steps}, cost so far {simulator.costs[row, :done].sum():,.0f}"
     )
-    if simulator.task.opt_out:
+    if simulator.opt_out:
         state = f"{_away(simulator, row).sum():,} opted out, {state}"
     figure.text(0.015, 0.955, name, weight="bold", size=11)
     figure.text(0.985, 0.955, state, ha="right")
@@ -60,9 +61,8 @@ def _heading(figure: Figure, simulator: Simulator, row: int, episodes: Episodes)
     figure.text(0.015, 0.92, sources, size=8, color="0.35", parse_math=False)
 
 
-def _span(simulator: Simulator, episodes: Episodes) -> tuple[float, float]:
+def _span(task: Task, fleet: Fleet, episodes: Episodes) -> tuple[float, float]:
     """The kW that the task usually stays within."""
-    task, fleet = simulator.task, simulator.problem.fleet
     if episodes.full_scale:
         return -1.25 * task.share * fleet.capacity, 1.25 * task.share * fleet.capacity
     low, high = min(fleet.power_min.sum(), 0), max(fleet.power_max.sum(), 0)
@@ -116,7 +116,7 @@ def _loads(figure: Figure, simulator: Simulator, row: int, seen: Observation) ->
         span = _padded(fleet.power_min[loads].min(), fleet.power_max[loads].max())
         title = f"{PLURALS[WINDOWED]}\nPower, kW"
         shown = _panel(panels[-1], title, parts, span, count)
-        if simulator.task.opt_out:
+        if simulator.opt_out:
             away = shown[_away(simulator, row)[shown]]
             style = {"color": _AWAY, "ms": 5, "label": "Opted out"}
             panels[-1].plot(away, parts[0, away], "x", **style)

@@ -17,6 +17,7 @@ from ..scenarios.references import EPISODE_STEPS, as_signal
 from ..scenarios.sessions import as_sessions
 from ..scenarios.weather import as_weather
 from ..simulation.dynamics import COUNTS, MEASURES
+from ..simulation.flows import FLOWS
 from ..simulation.problem import Problem
 from ..simulation.simulator import Simulator, checked_actions
 from ..tasks import TASKS, task_name
@@ -168,6 +169,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         info["requested"], info["power"] = outcome.requested[0], outcome.power[0]
         if outcome.stores is not None:
             info["baseline"], info["level"] = outcome.stores[0, 0], outcome.stores[1, 0]
+        if outcome.flows is not None:
+            info.update(zip(FLOWS, outcome.flows[:, 0], strict=True))
         info["episode_index"] = self._index
         reward = -info["cost"] / self.problem.fleet.capacity
         return outcome.observation[0], reward, False, left == 1, info
@@ -180,12 +183,16 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
         from .render import frame
 
-        return frame(self._simulator, 0, self.episodes)
+        return frame(self._simulator, 0, self.episodes, self.task, TASKS[self.task])
 
     def batch(self, size: int) -> Simulator:
         """A new simulator of `size` copies of this environment."""
-        enforce = self.qos == "enforce"
-        return Simulator(TASKS[self.task], self.problem, self.episodes.steps, enforce, size)
+        task, problem, persistence = TASKS[self.task], self.problem, None
+        if task.causal:
+            leads = np.arange(problem.horizon) * problem.step_minutes
+            persistence = np.interp(leads, (0, 5, 30, 60, 180, 360), (1, 0.98, 0.73, 0.45, 0.08, 0))
+        shape = problem, self.episodes.steps, self.qos == "enforce", size
+        return Simulator(*shape, persistence=persistence, opt_out=task.opt_out)
 
     def visit(self, function: Callable[["FlexEnv"], Any]) -> Any:
         """`function(self)`: how `bare_policy` reaches an environment in another process."""

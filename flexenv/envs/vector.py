@@ -14,6 +14,7 @@ from .._checks import Floats, one_of, whole
 from .._compat.pickles import FORMAT, is_old, rebuild
 from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.simulator import checked_actions
+from ..tasks import TASKS
 from .options import Built
 from .single import Array, FlexEnv, by_load
 
@@ -159,7 +160,10 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
             raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
         from .render import frame
 
-        return tuple(frame(self._simulator, row, self.episodes) for row in range(self.num_envs))
+        return tuple(
+            frame(self._simulator, row, self.episodes, self.task, TASKS[self.task])
+            for row in range(self.num_envs)
+        )
 
     def _seed(self, mask: Mask, seeds: Sequence[int | None]) -> None:
         """Give each copy in `mask` its seed or, if it has none and no generator yet, any."""

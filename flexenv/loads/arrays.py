@@ -39,6 +39,11 @@ def broadcast(given: Mapping[str, ArrayLike], names: Sequence[str] | None) -> di
     return arrays
 
 
+def label_of(load: int, names: Sequence[str] | None) -> str:
+    """What to call one load in a message."""
+    return f"load {load}" + (f" ({names[load]!r})" if names else "")
+
+
 def require(
     holds: NDArray[np.bool_], rule: str, shown: Mapping[str, Floats], names: Sequence[str] | None
 ) -> None:
@@ -46,8 +51,7 @@ def require(
     if holds.all():
         return
     load = int(np.argmin(holds))
-    label = f"load {load}" + (f" ({names[load]!r})" if names else "")
     values = " and ".join(f"{name} = {column[load]:g}" for name, column in shown.items())
-    error = LoadError(f"{label} has {values}: {rule}")
+    error = LoadError(f"{label_of(load, names)} has {values}: {rule}")
     error.load, error.fault = load, f"{values}: {rule}"
     raise error

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks import Floats, positive, whole
 from .arrays import MAX_LOADS as MAX_LOADS
 from .arrays import LoadError as LoadError
-from .arrays import broadcast, require
+from .arrays import broadcast, label_of, require
 from .devices import KINDS, WINDOWED, Devices
+from .feeders import PENALTY, Feeders
 
 COLUMNS = ("power_min", "power_max", "ramp_min", "ramp_max", "energy_min", "energy_max", "weight")
 
@@ -36,6 +37,7 @@ class Fleet:
         window_minutes: the length of the energy window.
         names: one name a load, used in messages and files.
         devices: the physical figures of the loads that are devices. `Fleet.of` fills it in.
+        feeders: the feeders that the loads share. `with_feeders` fills it in.
 
     Ramp and energy limits may be infinite. Each load must have some constant power that meets all
     its limits. A fleet does not depend on the step length; `dataclasses.replace` makes variants.
@@ -51,6 +53,7 @@ class Fleet:
     window_minutes: float
     names: tuple[str, ...] | None
     devices: Devices | None
+    feeders: Feeders | None
 
     def __init__(
         self,
@@ -65,6 +68,7 @@ class Fleet:
         window_minutes: float = 25.0,
         names: Sequence[str] | None = None,
         devices: Devices | None = None,
+        feeders: Feeders | None = None,
     ) -> None:
         given = (power_min, power_max, ramp_min, ramp_max, energy_min, energy_max, weight)
         self.__dict__.update(
@@ -76,6 +80,9 @@ class Fleet:
         if devices is not None:
             self._check_devices(devices)
         self.__dict__["devices"] = devices if devices and devices.kind.any() else None
+        if feeders is not None and np.shape(getattr(feeders, "index", None)) != (len(self),):
+            raise ValueError("feeders must cover every load; add them with Fleet.with_feeders")
+        self.__dict__["feeders"] = feeders
 
     @classmethod
     def of(cls, *parts: LoadGroup) -> "Fleet":
@@ -86,6 +93,11 @@ class Fleet:
                 "Fleet.of(Batteries(power=5, capacity=13.5), Fleet.mixed(10))"
             )
         fleets = [part.as_fleet() for part in parts]
+        if len(fleets) > 1 and any(fleet.feeders for fleet in fleets):
+            raise ValueError(
+                "a fleet with feeders cannot be joined to other loads, whose feeders would be "
+                "unknown; join the loads first, and then call with_feeders"
+            )
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(fleet, name) for fleet in fleets]) for name in COLUMNS
         }
@@ -94,6 +106,7 @@ class Fleet:
             window_minutes=_common_window(fleets),
             names=_joined_names(fleets),
             devices=Devices.joined([fleet.devices or Devices(fleet.kind) for fleet in fleets]),
+            feeders=fleets[0].feeders,
         )
 
     @classmethod
@@ -160,6 +173,32 @@ class Fleet:
         low, high = self.energy_min * ratio, self.energy_max * ratio
         return replace(self, energy_min=low, energy_max=high, window_minutes=minutes)
 
+    def with_feeders(self, feeder: Any, rating: Any, penalty: float = PENALTY) -> "Fleet":
+        """The same loads on shared feeders, such as transformers.
+
+        A feeder's flow is the sum of its loads' baselines and powers. The limit is soft: a step's
+        cost gains `penalty` / 2 times the squares of the overloads, max(|flow| - rating, 0).
+
+        Args:
+            feeder: each load's feeder, as a number from 0 or as a name.
+            rating: in kW: one number for all, one for each numbered feeder, or a mapping from each
+                feeder to its rating.
+            penalty: the weight of the squared overloads, above zero.
+
+        Returns:
+            A new fleet.
+
+        Raises:
+            ValueError: if a load is on an unknown feeder, or a rating is missing or not above zero.
+
+        Example:
+            >>> fleet = Fleet.mixed(3).with_feeders(["a", "b", "a"], {"a": 9, "b": 4})
+            >>> fleet.feeders.index.tolist(), fleet.feeders.rating.tolist()
+            ([0, 1, 0], [9.0, 4.0])
+        """
+        labels = [label_of(load, self.names) for load in range(len(self))]
+        return replace(self, feeders=Feeders.of(feeder, rating, penalty, labels))
+
     def take(self, indices: ArrayLike) -> "Fleet":
         """The loads at these places, without their names if any is taken twice."""
         places = np.arange(len(self))[np.asarray(indices)]
@@ -170,6 +209,7 @@ class Fleet:
             **{name: getattr(self, name)[places] for name in COLUMNS},
             names=tuple(np.array(self.names, object)[places]) if named else None,
             devices=Devices(self.kind[places], **{k: each[places] for k, each in figures.items()}),
+            feeders=self.feeders and self.feeders.take(places),
         )
 
     @property
@@ -212,7 +252,7 @@ class Fleet:
         return other is self or (
             isinstance(other, Fleet)
             and (self.window_minutes, self.names) == (other.window_minutes, other.names)
-            and self.devices == other.devices
+            and (self.devices, self.feeders) == (other.devices, other.feeders)
             and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)
         )
 
@@ -225,7 +265,7 @@ class Fleet:
     def __reduce__(self) -> tuple[Any, ...]:
         """Rebuild through the constructor, so that a copy's arrays are read-only too."""
         fields = {name: getattr(self, name) for name in (*COLUMNS, "window_minutes", "names")}
-        return partial(Fleet, **fields, devices=self.devices), ()
+        return partial(Fleet, **fields, devices=self.devices, feeders=self.feeders), ()
 
     def _check(self) -> None:
         for name in COLUMNS:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from .._checks import Floats, fits_in_memory
 from ..loads.devices import AIR_CONDITIONER, CHARGER, HEAT_PUMP, MAINS_CELSIUS, WATER_HEATER
 from ..loads.fleet import Fleet
+from ..loads.storage.stores import Stores
 from ..signals import habits
 from ..signals.weather import STREAMS
-from ..simulation.problem import Problem
 from . import events
 from .calendar import DAY, Clock
 from .sessions import Visits, as_sessions
@@ -35,9 +35,16 @@ class Disturbances:
     """
 
     def __init__(
-        self, problem: Problem, clock: Clock, steps: int, stream: str, weather: Any, sessions: Any
+        self,
+        fleet: Fleet,
+        step: float,
+        clock: Clock,
+        steps: int,
+        stream: str,
+        weather: Any,
+        sessions: Any,
     ) -> None:
-        fleet, stores, step = problem.fleet, problem.stores, problem.step_minutes
+        stores = Stores(fleet, step)
         used = inputs_of(fleet)
         for name, value, users, task in (
             ("weather", weather, "air conditioner or heat pump", "Thermal-v0"),

@@ -78,7 +78,9 @@ class Episodes:
         )
         self.steps, self.count, self.full_scale = cut.steps, len(cut.whole), cut.full_scale
         stream = part if signal is None else "own"
-        self._around = Disturbances(problem, cut.clock, self.steps, stream, weather, sessions)
+        self._around = Disturbances(
+            problem.fleet, problem.step_minutes, cut.clock, self.steps, stream, weather, sessions
+        )
         self.sources = self._around.sources
         self.clock, self.log_clock = cut.clock, self._around.log_clock
         self.usable = np.arange(self.count)

@@ -11,7 +11,13 @@ and, in a fleet with S stores:
 
 - the sine and cosine of the time of day;
 - rows of S values in action units: the last power, the safe interval's ends and the band's ends;
-- rows of S values x / (|x| + scale): the level, its two bounds after the step, and the hours left.
+- rows of S values x / (|x| + scale): the level, its two bounds after the step, and the hours left;
+
+and, in a fleet with F feeders:
+
+- rows of F values, over the summed ratings of each feeder's loads: the last step's flow and
+  overload, and the feeder's rating;
+- the S stores' baselines on the coming step, in action units.
 """
 
 from functools import cached_property
@@ -21,6 +27,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
+from ..loads.feeders import Feeders
 from ..loads.storage.stores import LEVEL_SCALE
 from ..loads.windowed.limits import POWER_MAX, POWER_MIN
 
@@ -39,13 +46,15 @@ class Layout(NamedTuple):
     head: int  # values before the windowed loads' rows
     depth: int  # rows of recent power
     day: int  # values before the time of day
+    feeders: int  # values before the feeders' part
     size: int
 
     @classmethod
-    def of(cls, horizon: int, window: int, windowed: int, stores: int) -> "Layout":
+    def of(cls, horizon: int, window: int, windowed: int, stores: int, feeders: int) -> "Layout":
         head, depth = horizon + 3, max(window - 1, 1)
         day = head + (depth + 2) * windowed
-        return cls(head, depth, day, day + (2 + STORE_ROWS * stores if stores else 0))
+        end = day + (2 + STORE_ROWS * stores if stores else 0)
+        return cls(head, depth, day, end, end + (3 * feeders + stores if feeders else 0))
 
 
 class Observation:
@@ -135,6 +144,33 @@ class Observation:
         return self._for_all(np.rint(self._unsquashed(_HOURS_LEFT) * HOURS_SCALE / step) * step, 0)
 
     @cached_property
+    def baseline(self) -> Floats:
+        """What each load would draw anyway at t: (..., N), kW. It is observed with feeders only."""
+        problem = self._problem
+        shares = self.flat[..., problem.layout.feeders + 3 * len(self._feeders) :]
+        return self._for_all(shares * problem.half_range[problem.stores.index], 0)
+
+    @cached_property
+    def feeder_baseline(self) -> Floats:
+        """Each feeder's flow at t, if its loads were left alone: (..., F), kW."""
+        return self._feeders.sum(self.baseline)
+
+    @cached_property
+    def feeder_flow(self) -> Floats:
+        """Each feeder's flow at t - 1, and zero as an episode starts: (..., F), kW."""
+        return self._feeder_row(0)
+
+    @cached_property
+    def feeder_overload(self) -> Floats:
+        """How far that flow was beyond the rating: (..., F), kW."""
+        return self._feeder_row(1)
+
+    @property
+    def feeder_rating(self) -> Floats:
+        """(..., F), kW."""
+        return np.broadcast_to(self._feeders.rating, self.feeder_flow.shape)
+
+    @cached_property
     def _rows(self) -> NDArray[Any]:
         """The history and the safe interval in action units: (..., depth + 2, N)."""
         problem, layout = self._problem, self._problem.layout
@@ -152,7 +188,19 @@ class Observation:
     @cached_property
     def _store_rows(self) -> NDArray[Any]:
         shape = (*self.flat.shape[:-1], STORE_ROWS, len(self._problem.stores))
-        return self.flat[..., self._problem.layout.day + 2 :].reshape(shape)
+        layout = self._problem.layout
+        return self.flat[..., layout.day + 2 : layout.feeders].reshape(shape)
+
+    @cached_property
+    def _feeders(self) -> Feeders:
+        if not (feeders := self._problem.fleet.feeders):
+            raise ValueError("only a fleet with feeders observes flows and baselines")
+        return feeders
+
+    def _feeder_row(self, row: int) -> Floats:
+        count, scale = len(self._feeders), self._problem.feeder_scale
+        first = self._problem.layout.feeders + row * count
+        return np.asarray(self.flat[..., first : first + count] * scale)
 
     def _level(self, row: int, others: float) -> Floats:
         scale = self._problem.stores.table[LEVEL_SCALE]

@@ -19,7 +19,7 @@ MAX_HORIZON = 1_000
 MAX_REFERENCE = 10.0
 """The largest reference, as a multiple of the fleet's capacity."""
 
-_DEFINING = ("fleet", "step_minutes", "horizon")
+_DEFINING = ("fleet", "step_minutes", "horizon", "statistics")
 
 
 class NotApplicable(ValueError):
@@ -40,11 +40,13 @@ class Problem:
         layout: of an observation.
     """
 
-    def __init__(self, fleet: Fleet, step_minutes: float = 5.0, horizon: int = 5) -> None:
+    def __init__(
+        self, fleet: Fleet, step_minutes: float = 5.0, horizon: int = 5, statistics: Any = None
+    ) -> None:
         fleet = as_fleet(fleet)
         if fleet.capacity == 0:
             raise ValueError("fleet can draw no power: give some load a power_max above zero")
-        self.fleet = fleet
+        self.fleet, self.statistics = fleet, statistics
         self.step_minutes = positive("step_minutes", step_minutes)
         self.horizon = whole("horizon", horizon, 0, MAX_HORIZON)
         self.window_steps = window_steps(fleet, self.step_minutes)
@@ -53,7 +55,11 @@ class Problem:
             np.flatnonzero(fleet.kind == 0),
         )
         self.layout = Layout.of(
-            self.horizon, self.window_steps, len(self.windowed), len(self.stores)
+            self.horizon,
+            self.window_steps,
+            len(self.windowed),
+            len(self.stores),
+            len(fleet.feeders or ()),
         )
         fits_in_memory(
             "an observation", self.layout.size, "use fewer loads or a longer step_minutes"
@@ -67,7 +73,7 @@ class Problem:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Derive the rest afresh, so that a pickle outlives changes to it."""
-        vars(self).update(vars(Problem(*(state[name] for name in _DEFINING))))
+        vars(self).update(vars(Problem(*(state.get(name) for name in _DEFINING))))
 
     def decode(self, observation: ArrayLike) -> Observation:
         """Name the parts of an observation, or of a batch of them, in physical units."""
@@ -91,6 +97,13 @@ class Problem:
         power: Floats = np.asarray(action) * self.half_range
         power += self.middle
         return power
+
+    @cached_property
+    def feeder_scale(self) -> Floats:
+        """(F,), kW: the unit of each feeder's observed values, which is its loads' capacity."""
+        assert self.fleet.feeders
+        capacity = self.fleet.feeders.sum(self.fleet.rating)
+        return np.where(capacity > 0, capacity, 1.0)
 
     @cached_property
     def stamp(self) -> Stamp:

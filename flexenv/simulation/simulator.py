@@ -11,16 +11,13 @@ from ..loads.windowed.limits import POWER_MAX, POWER_MIN, REST
 from ..loads.windowed.safety import safe_interval
 from ..scenarios.episodes import Scenario
 from ..scenarios.opt_out import close_bands
-from ..tasks import Task
 from .dynamics import COUNTS, MEASURES, advance, encode
-from .problem import Problem
+from .flows import FLOWS, Flows
+from .problem import MAX_REFERENCE, Problem
 from .store_batch import StoreBatch
+from .store_dynamics import BASELINE
 
 _LOADS_A_THREAD = 25_000  # below this, waking a thread costs about what it saves
-
-# The autocorrelation of BPA's 2013 wind schedule error, by lead in minutes. Times s(t), it is the
-# best linear forecast from s(t) alone.
-_LEADS, _AUTOCORRELATION = (0, 5, 30, 60, 180, 360), (1.0, 0.98, 0.73, 0.45, 0.08, 0.0)
 
 
 class Outcome(NamedTuple):
@@ -32,12 +29,22 @@ class Outcome(NamedTuple):
     measures: Floats  # (B, MEASURES)
     counts: NDArray[np.int64]  # (B, COUNTS)
     stores: Floats | None  # (2, B, N): baseline (kW) and new level (kWh), in a fleet with stores
+    flows: Floats | None  # (FLOWS, B, F), kW, in a fleet with feeders
 
 
 class Simulator:
     """`size` copies of one fleet, each at its own step of its own episode.
 
     Kernels see the stores first and then the W windowed loads, whatever the fleet's own order.
+
+    Args:
+        problem: the fleet, step and horizon.
+        steps: in an episode.
+        enforce: whether requests are clipped to the safe interval.
+        size: how many copies.
+        persistence: (horizon,): the shares of s(t) that a causal forecast keeps; None for the exact
+            forecast. A scenario's own `forecast` takes the place of either.
+        opt_out: whether scenarios have absences.
 
     Attributes:
         scenarios: each copy's episode.
@@ -47,21 +54,30 @@ class Simulator:
         history, interval: (B, depth, W) and (B, 2, W), kW.
     """
 
-    def __init__(self, task: Task, problem: Problem, steps: int, enforce: bool, size: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        steps: int,
+        enforce: bool,
+        size: int,
+        *,
+        persistence: Floats | None = None,
+        opt_out: bool = False,
+    ) -> None:
         loads, windowed = len(problem.fleet), len(problem.windowed)
         fits_in_memory(
             f"{size:,} environment(s) of {loads:,} loads",
             size * (problem.layout.size + 4 * loads + 3 * steps + 6 * len(problem.stores)),
             "use fewer loads, a smaller num_envs or a longer step_minutes",
         )
-        self.task, self.problem, self.steps, self.enforce = task, problem, steps, enforce
+        self.opt_out, self.problem, self.steps, self.enforce = opt_out, problem, steps, enforce
         self.size = size
         self.clock = np.zeros(size, np.int64)
         self.reference, self.totals, self.costs = (np.zeros((size, steps)) for _ in range(3))
         self.start_minute = np.zeros(size)
         self.history = np.zeros((size, problem.layout.depth, windowed))
         self.interval = np.zeros((size, 2, windowed))
-        self.absences = np.zeros((size, 2, loads if task.opt_out else 0), np.int64)
+        self.absences = np.zeros((size, 2, loads if opt_out else 0), np.int64)
         self.scenarios: list[Scenario | None] = [None] * size
         self._limits, self._guard = problem.limits, self.interval
         self._sums, self._stores, self._order = np.zeros((size, 5)), None, None
@@ -73,8 +89,11 @@ class Simulator:
                 self._order = order, order.argsort()
         if not enforce:
             self._guard = np.tile(self._limits[[POWER_MIN, POWER_MAX]], (size, 1, 1))
-        leads = np.arange(problem.horizon) * problem.step_minutes
-        self._persistence = np.interp(leads, _LEADS, _AUTOCORRELATION)
+        self._flows = Flows(problem, size) if problem.fleet.feeders else None
+        self._no_baseline = np.zeros((size, loads if self._flows and not self._stores else 0))
+        self._causal = persistence is not None
+        self._persistence = np.ones(problem.horizon) if persistence is None else persistence
+        self._forecasts: NDArray[np.float32] | None = None  # (B, T, horizon), as observed
         self._rest_total = float(problem.limits[REST].sum())
 
     def start(self, row: int, scenario: Scenario) -> None:
@@ -86,6 +105,13 @@ class Simulator:
             self._stores.start(row, scenario)
         if scenario.absences is not None:
             self.absences[row] = scenario.absences
+        if self._flows:
+            self._flows.flow[row] = 0.0
+        if (forecast := getattr(scenario, "forecast", None)) is not None:
+            if self._forecasts is None:
+                self._forecasts = np.zeros((self.size, *forecast.shape), np.float32)
+            shares = forecast / self.problem.fleet.capacity
+            self._forecasts[row] = shares.clip(-MAX_REFERENCE, MAX_REFERENCE)
 
     def observe(self) -> NDArray[np.float32]:
         """Every copy's observation: (B, size)."""
@@ -95,7 +121,7 @@ class Simulator:
 
     def step(self, actions: Floats) -> Outcome:
         """Apply the (B, N) result of `checked_actions`, which is used up."""
-        problem, size, stores = self.problem, self.size, self._stores
+        problem, size, stores, flows = self.problem, self.size, self._stores, self._flows
         if self._order:
             actions = actions.take(self._order[0], axis=1)
         outcome = Outcome(
@@ -105,6 +131,7 @@ class Simulator:
             np.empty((size, len(MEASURES))),
             np.empty((size, len(COUNTS)), np.int64),
             np.empty((2, *actions.shape)) if stores else None,
+            np.empty((len(FLOWS), *flows.flow.shape)) if flows else None,
         )
 
         def work(start: int, stop: int) -> None:
@@ -127,6 +154,10 @@ class Simulator:
                 outcome.measures[rows],
                 outcome.counts[rows],
             )
+            if flows and outcome.flows is not None:
+                baseline = self._no_baseline if outcome.stores is None else outcome.stores[0]
+                drawn = outcome.power, baseline, self.clock, self.costs, outcome.measures
+                flows.settle(rows, *drawn, outcome.flows)
             self._observe(rows, outcome.observation)
 
         spread(work, size, _LOADS_A_THREAD // actions.shape[1])
@@ -143,7 +174,7 @@ class Simulator:
             self._stores.observe(rows.start, rows.stop, observation)
         if history.size:
             safe_interval(self._limits, problem.window_steps, history, interval)
-        if self.task.opt_out:
+        if self.opt_out:
             absences, clock, guard = self.absences[rows], self.clock[rows], self._guard[rows]
             close_bands(problem.limits, absences, clock, interval, guard, self.enforce)
         encode(
@@ -151,7 +182,7 @@ class Simulator:
             problem.fleet.capacity,
             self._rest_total,
             problem.step_minutes,
-            self.task.causal,
+            self._causal,
             self._persistence,
             self.reference[rows],
             self.start_minute[rows],
@@ -160,6 +191,12 @@ class Simulator:
             interval,
             observation[rows],
         )
+        if self._forecasts is not None:
+            now = np.minimum(self.clock[rows], self.steps - 1)
+            observation[rows, : problem.horizon] = self._forecasts[rows][np.arange(len(now)), now]
+        if self._flows:
+            baseline = self._stores.state[:, BASELINE] if self._stores else self._no_baseline
+            self._flows.observe(rows, baseline, observation)
 
 
 def checked_actions(

@@ -25,7 +25,7 @@ class StoreBatch:
     ) -> None:
         size = len(clock)
         self._table, self._step_hours = problem.stores.table, problem.step_minutes / 60
-        self._enforce, self._clock = enforce, clock
+        self._enforce, self._clock, self._place = enforce, clock, problem.layout.day + 2
         self.state = np.zeros((size, STATE_ROWS, len(problem.stores)))
         self._weather, self._start_minute = np.zeros((size, steps)), np.zeros(size)
         self._events, self._cursor = np.full((size, 1, 4), np.inf), np.zeros(size, np.int64)
@@ -75,5 +75,6 @@ class StoreBatch:
             self._clock,
             self.state,
             observation,
+            self._place,
             self._spares.get(first),
         )

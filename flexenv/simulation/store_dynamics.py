@@ -27,7 +27,7 @@ from ..loads.storage.stores import (
 )
 from ..loads.windowed.limits import BREACH_TOLERANCE
 from ..scenarios.events import KILOWATTS, STEP, STORE, UNTIL
-from .observation import HOURS_SCALE, STORE_ROWS
+from .observation import HOURS_SCALE
 
 # The rows of a fleet's state.
 LEVEL = 0  # kWh
@@ -121,6 +121,7 @@ def observe_stores(
     clock: NDArray[np.int64],  # (B,)
     state: Floats,  # (B, STATE_ROWS, S), made ready for the coming step
     observation: NDArray[np.float32],  # (B, size); the stores' part is written
+    at: int,  # where their rows begin in it
     spare: Floats | None,  # (OUTLOOK_ROWS, S), to use as the result
 ) -> Floats:
     """Find each store's baseline, band, bounds and safe interval. Calling it again changes nothing.
@@ -131,7 +132,6 @@ def observe_stores(
     stores = table.shape[1]
     outlook = np.empty((OUTLOOK_ROWS, stores)) if spare is None else spare
     guard = SAFE_MIN if enforce else BAND_MIN
-    at = observation.shape[1] - STORE_ROWS * stores
     for b in range(first, stop):
         now, outdoors = float(clock[b]), weather[b, min(clock[b], weather.shape[1] - 1)]
         for i in range(stores):
