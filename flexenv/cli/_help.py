@@ -1,7 +1,8 @@
-"""What every command's help has in common."""
+"""What every command has in common: the form of its help, and no flag given twice."""
 
 import inspect
 import textwrap
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, get_args, get_type_hints
 
@@ -15,6 +16,16 @@ class Command(TyperCommand):
 
     def get_params(self, ctx: Any) -> Any:
         return _with_values(super().get_params(ctx), self.callback)
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a repeated option that takes one value, as all but the last would be lost."""
+        for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            single = isinstance(option, TyperOption) and not (option.multiple or option.is_flag)
+            if single and count > 1:
+                raise ValueError(
+                    f"{option.opts[0]} takes one value but is given {count} times; give it once"
+                )
+        return super().parse_args(ctx, args)
 
 
 class Group(TyperGroup):

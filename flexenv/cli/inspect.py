@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from .._checks import positive, whole
+from .._checks import whole
 from ..files.tables.options import Options
 from ..scenarios.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
 from ..signals.signal import note_if_one_signed
-from .options import SUBJECTS, OwnData, split_setting, spread
+from .options import SUBJECTS, EpisodeSteps, OwnData, StepMinutes, split_setting, spread
 
 Files = Annotated[
     list[Path] | None,
@@ -30,8 +30,8 @@ _SEEN = ("sheet", "encoding", "separator", "header_line")  # the options that sh
 def inspect(
     files: Files = None,
     plot: Plot = None,
-    step_minutes: Annotated[float, typer.Option(help="The task's step, to count episodes.")] = 5.0,
-    episode_steps: Annotated[int, typer.Option(help="Steps in an episode.")] = EPISODE_STEPS,
+    step_minutes: StepMinutes = None,
+    episode_steps: EpisodeSteps = None,
     *,
     own: OwnData,
 ) -> None:
@@ -48,8 +48,8 @@ def inspect(
     from . import _pictures as pictures
     from . import _summaries as summaries
 
-    positive("--step-minutes", step_minutes)
-    whole("--episode-steps", episode_steps, 1, MAX_EPISODE_STEPS)
+    steps = EPISODE_STEPS if episode_steps is None else episode_steps
+    whole("--episode-steps", steps, 1, MAX_EPISODE_STEPS)
     if plot:
         pictures.check_suffix(plot)
     own = _with_files(own, files or [])
@@ -67,7 +67,7 @@ def inspect(
     if loaded["signal"]:
         note_if_one_signed(loaded["signal"])
     fleet_name = own.fleet.name if own.fleet else ""
-    facts = summaries.of_files(loaded, fleet_name, step_minutes, episode_steps)
+    facts = summaries.of_files(loaded, fleet_name, step_minutes or 5.0, steps)
     if plot:
         pictures.save(pictures.of_file(subjects[0], loaded[subjects[0]], facts[0][1]), plot)
         facts.append(("Plot", str(plot)))

@@ -1,6 +1,7 @@
 """The options that commands share: a user's own data, and the environment's settings."""
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
@@ -9,12 +10,13 @@ from typing import Annotated, Any
 
 import typer
 
-from .._checks import one_of
+from .._checks import minutes, one_of
 from ..files.tables.options import Options
 from ..loads.fleet import Fleet
 from ..signals.signal import Signal
 
 SUBJECTS = ("signal", "fleet", "weather", "sessions")
+_READ_SUBJECTS = (*SUBJECTS, "forecast")
 
 
 def _data_option(name: str, value: str | None, text: str) -> Any:
@@ -70,16 +72,52 @@ WeatherFiles = Annotated[
 SessionsFile = Annotated[
     Path | None, _data_option("--sessions", "FILE", "A charging log: one session a row.")
 ]
+Forecast = Annotated[
+    str | None,
+    _data_option(
+        "--forecast",
+        "SOURCE",
+        "The signal's forecast: a file, a column of the signal's file, exact or fitted. "
+        "Default: the task's.",
+    ),
+]
+Timezone = Annotated[
+    str | None,
+    _data_option(
+        "--timezone",
+        "ZONE",
+        "Where the devices are, such as Europe/Paris. For the zone of a file's own times, write "
+        "as in --read weather.timezone=UTC.",
+    ),
+]
 
 
-def environment_option(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Environment")
+def environment_option(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Environment", **settings)
+
+
+def _step(text: str) -> float:
+    try:
+        return minutes("the step", text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 Loads = Annotated[int | None, environment_option("The size of the task's own fleet.")]
-Horizon = Annotated[int, environment_option("Steps of forecast.")]
-StepMinutes = Annotated[float, environment_option("The length of a step.")]
-EpisodeSteps = Annotated[int, environment_option("Steps in an episode.")]
+Horizon = Annotated[int | None, environment_option("Steps of forecast. Default: the task's.")]
+StepMinutes = Annotated[
+    float | None,
+    environment_option(
+        "The length of a step, such as 5, 15min, 10s or 2/60. Default: the task's.",
+        parser=_step,
+        metavar="TIME",
+    ),
+]
+EpisodeSteps = Annotated[
+    int | None, environment_option("Steps in an episode. Default: the task's.")
+]
+Loss = Annotated[float, environment_option("The share of messages that are lost, from 0 to 1.")]
+Delay = Annotated[int, environment_option("The steps by which messages arrive late.")]
 FullScale = Annotated[
     float | None, environment_option("The signal value that asks for the task's share of capacity.")
 ]
@@ -98,8 +136,8 @@ class OwnSignal:
 
     def load(self) -> dict[str, Any]:
         """What the files hold, as options of the environment; None for a file not given."""
-        for subject, given in read_settings(self.read).items():
-            if given and not hasattr(self, subject):
+        for subject, options in read_settings(self.read).items():
+            if options and not hasattr(self, subject):
                 raise ValueError(f"this command reads no {subject}; leave --read {subject}.… out")
         read = [*(f"where={pair}" for pair in self.where or ()), *(self.read or ())]
         return {"signal": load_signal(self.signal, self.column, self.minus, self.flip, read)}
@@ -107,13 +145,16 @@ class OwnSignal:
 
 @dataclass(frozen=True)
 class OwnData(OwnSignal):
-    """Those, and the options that name a fleet, weather and charging sessions."""
+    """The signal's options, and those for its forecast, a fleet, weather, a log and the place."""
 
     fleet: FleetFile = None
     weather: WeatherFiles = None
     sessions: SessionsFile = None
+    forecast: Forecast = None
+    timezone: Timezone = None
 
     def load(self) -> dict[str, Any]:
+        """The same for every file. `forecast` and `timezone` are there only if they were given."""
         loaded = {**super().load(), "fleet": load_fleet(self.fleet, self.read)}
         loaded |= {"weather": None, "sessions": None}
         if (options := _describing("weather", self.weather, self.read)) is not None:
@@ -124,7 +165,26 @@ class OwnData(OwnSignal):
             from ..files.sessions import read_sessions
 
             loaded["sessions"] = read_sessions(self.sessions, **options)
-        return loaded
+        return loaded | given(forecast=self._load_forecast(), timezone=self.timezone)
+
+    def _load_forecast(self) -> Signal | str | None:
+        """A forecast's file is read here, with its own options; the environment takes the rest."""
+        source, options = self.forecast, read_settings(self.read)["forecast"]
+        if source and source not in ("exact", "fitted") and os.path.isfile(source):
+            from ..files.signal.read import read_series
+
+            settings = Options.of("forecast", options)
+            return read_series(
+                source, settings, settings.column, minus=settings.minus, flip=self.flip
+            )
+        if options:
+            raise ValueError("--read forecast.… describes a file; give that with --forecast")
+        return source
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user gave, so that those left out keep the task's own defaults."""
+    return {name: value for name, value in flags.items() if value is not None}
 
 
 def spread(command: Callable[..., None]) -> Callable[..., None]:
@@ -138,12 +198,12 @@ def spread(command: Callable[..., None]) -> Callable[..., None]:
             parameters.append(parameter)
 
     @wraps(command)
-    def gathering(*values: Any, **given: Any) -> None:
-        given = signature.bind(*values, **given).arguments
+    def gathering(*values: Any, **arguments: Any) -> None:
+        arguments = signature.bind(*values, **arguments).arguments
         for name, group in groups.items():
-            keys = given.keys() & inspect.signature(group).parameters.keys()
-            given[name] = group(**{key: given.pop(key) for key in keys})
-        command(**given)
+            keys = arguments.keys() & inspect.signature(group).parameters.keys()
+            arguments[name] = group(**{key: arguments.pop(key) for key in keys})
+        command(**arguments)
 
     signature = inspect.Signature([p.replace(kind=p.POSITIONAL_OR_KEYWORD) for p in parameters])
     gathering.__dict__["__signature__"] = signature
@@ -184,15 +244,16 @@ def load_fleet(path: Path | None, read_options: list[str] | None) -> Fleet | Non
 
 
 def read_settings(read_options: list[str] | None) -> dict[str, dict[str, Any]]:
-    """The checked `--read` pairs for each of `SUBJECTS`."""
-    settings: dict[str, dict[str, Any]] = {subject: {} for subject in SUBJECTS}
+    """The checked `--read` pairs for each kind of file."""
+    settings: dict[str, dict[str, Any]] = {subject: {} for subject in _READ_SUBJECTS}
     for pair in read_options or ():
         subject, key, value = split_setting(pair)
-        given = settings[subject or "signal"]
-        given[key] = [*given.get(key, ()), value] if key == "where" else value
-    for subject, given in settings.items():
-        if given:
-            Options.of(subject, given)
+        options = settings[subject or "signal"]
+        if key != "where" and key in options:
+            raise ValueError(f"--read {pair.partition('=')[0]} is given twice; give it once")
+        options[key] = [*options.get(key, ()), value] if key == "where" else value
+    for subject, options in settings.items():
+        Options.of(subject, options)
     return settings
 
 
@@ -203,7 +264,7 @@ def split_setting(pair: str) -> tuple[str | None, str, str]:
         raise ValueError(f"--read takes KEY=VALUE, such as decimal=comma, not {pair!r}")
     subject, _, key = key.strip().replace("-", "_").rpartition(".")
     if subject:
-        return one_of("file for --read", subject, SUBJECTS), key, value
+        return one_of("file for --read", subject, _READ_SUBJECTS), key, value
     return "fleet" if key == "window_minutes" else None, key, value
 
 

@@ -48,11 +48,13 @@ class Signal:
             It holds `column` and `flip`, and `minus`, `where`, `negative`, `step_minutes` and
             `minus_mean_hours` if they were used. Empty if the signal was not read.
         stretches: where each separate stretch begins. Nothing is filled or averaged across two.
+        read_from: the paths and the reader's options, if `read_signal` read it from files.
     """
 
     # For signals that were pickled without them.
     treatment: Mapping[str, Any] = MappingProxyType({})
     longest_fill = MAX_FILLED_MINUTES
+    read_from: tuple[list[str], dict[str, Any]] | None = None
 
     def __init__(
         self,

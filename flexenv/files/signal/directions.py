@@ -28,7 +28,7 @@ class Directions:
     def __init__(self, table: Table, taken: list[int], single: bool) -> None:
         """`single` says that the table holds one series, so that words do not tell series apart."""
         self._table, self._given = table, plain(table.options.negative or "")
-        wanted = self._given != "none" and table.options.subject == "signal"
+        wanted = self._given != "none" and table.options.subject != "weather"
         free = [index for index in range(len(table.layout.names)) if index not in taken]
         self._codes: dict[int, dict[str, int]] = {
             index: {} for index in free if wanted and self._may_hold(index, single)

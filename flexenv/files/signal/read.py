@@ -1,5 +1,6 @@
 """Reading a grid signal from files, arrays and pandas objects."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -54,9 +55,24 @@ def read_signal(
     if flip not in (True, False):
         raise ValueError(f"flip must be True or False, not {flip!r}")
     column, minus = (None if name is None else str(name) for name in (column, minus))
-    return read_series(
-        path, Options.of("signal", {**options, "where": where}), column, minus=minus, flip=flip
-    )
+    settings = Options.of("signal", {**options, "where": where})
+    signal = read_series(path, settings, column, minus=minus, flip=flip)
+    files = path if isinstance(path, list | tuple) else [path]
+    if all(isinstance(file, str | os.PathLike) for file in files):
+        paths = [os.path.abspath(os.path.expanduser(file)) for file in files]
+        signal.read_from = paths, {**options, "where": settings.where}
+    return signal
+
+
+def read_beside(signal: Signal, column: str) -> Signal:
+    """Another column of a signal's files, read with the same options, `minus` and `flip`."""
+    if signal.read_from is None:
+        raise ValueError(
+            f"{signal.name} was not read from a file, so it has no column {column!r}; give that "
+            "column's values, or a file"
+        )
+    (paths, options), done = signal.read_from, signal.treatment
+    return read_signal(paths, column, minus=done.get("minus"), flip=done["flip"], **options)
 
 
 def read_series(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ..._checks import one_of, positive, whole
+from ..._checks import minutes, one_of, positive, whole
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
@@ -19,6 +19,7 @@ _SERIES = (*_COMMON, *_TIME, "where", "missing", "bad_rows")
 _LOG = ("charger", "connector", "arrival", "departure", "energy", "power", "unit")
 _KEYS = {
     "signal": (*_SERIES, "negative", "minus_mean_hours"),
+    "forecast": (*_SERIES, "negative", "minus_mean_hours", "column", "minus"),
     "weather": (*_SERIES, "column", "unit"),
     "sessions": (*_COMMON, "time_format", "date_order", "timezone", "bad_rows", *_LOG),
     "fleet": (*_COMMON, "window_minutes"),
@@ -53,6 +54,7 @@ class Options:
     bad_rows: str | None = None
     window_minutes: float | None = None
     column: str | None = None
+    minus: str | None = None
     unit: str | None = None
     charger: str | None = None
     connector: str | None = None
@@ -85,7 +87,9 @@ def note(message: str) -> None:
 
 
 def _checked(key: str, value: Any) -> Any:
-    if key in ("step_minutes", "window_minutes", "minus_mean_hours"):
+    if key in ("step_minutes", "window_minutes"):
+        return minutes(key, value)
+    if key == "minus_mean_hours":
         return positive(key, _number(value))
     if key == "where":
         return _conditions(value) or None
