@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as _gym
 
-from . import devices
+from . import devices, distributed
 from . import tasks as _tasks
 from ._clone import find_baselines as _find_baselines
 from ._compat.moved import forward_old_paths as _forward_old_paths
@@ -38,6 +38,7 @@ __all__ = [
     "benchmark",
     "describe",
     "devices",
+    "distributed",
     "project",
     "read_results",
     "read_sessions",

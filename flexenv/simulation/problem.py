@@ -19,7 +19,7 @@ MAX_HORIZON = 1_000
 MAX_REFERENCE = 10.0
 """The largest reference, as a multiple of the fleet's capacity."""
 
-_DEFINING = ("fleet", "step_minutes", "horizon", "statistics")
+_DEFINING = ("fleet", "step_minutes", "horizon", "statistics", "forecast", "episode_steps")
 
 
 class NotApplicable(ValueError):
@@ -41,12 +41,19 @@ class Problem:
     """
 
     def __init__(
-        self, fleet: Fleet, step_minutes: float = 5.0, horizon: int = 5, statistics: Any = None
+        self,
+        fleet: Fleet,
+        step_minutes: float = 5.0,
+        horizon: int = 5,
+        statistics: Any = None,
+        forecast: str | None = None,
+        episode_steps: int | None = None,
     ) -> None:
         fleet = as_fleet(fleet)
         if fleet.capacity == 0:
             raise ValueError("fleet can draw no power: give some load a power_max above zero")
         self.fleet, self.statistics = fleet, statistics
+        self.forecast, self.episode_steps = forecast, episode_steps
         self.step_minutes = positive("step_minutes", step_minutes)
         self.horizon = whole("horizon", horizon, 0, MAX_HORIZON)
         self.window_steps = window_steps(fleet, self.step_minutes)
