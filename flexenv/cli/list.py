@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ..tasks import SUITES, TASKS, Task
+from ..tasks import SUITES, TASKS, Task, load_plugins
 
 
 def list_(
@@ -21,6 +21,7 @@ def list_(
     """
     from ..report.terminal import print_records
 
+    load_plugins()
     tasks = [_task(name, task) for name, task in TASKS.items()]
     policies = [_policy(entry) for entry in sorted(entry_points(group="flexenv.policies"))]
     if as_json:

@@ -1,5 +1,6 @@
 """The Gymnasium environment behind `gym.make`."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,21 +9,20 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import one_of, positive
+from .._checks import Floats, one_of, whole
 from .._compat.pickles import FORMAT, is_old, rebuild
 from ..loads.fleet import Fleet
 from ..scenarios.episodes import Episodes
 from ..scenarios.fleets import chosen_fleet
-from ..scenarios.references import EPISODE_STEPS, as_signal
-from ..scenarios.sessions import as_sessions
-from ..scenarios.weather import as_weather
+from ..scenarios.inputs import INPUTS, read_inputs
 from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.flows import FLOWS
-from ..simulation.problem import Problem
+from ..simulation.problem import MAX_HORIZON, Problem
 from ..simulation.simulator import Simulator, checked_actions
-from ..tasks import TASKS, task_name
-from .options import Built, note_cut, time_limit
+from ..tasks import EPISODE_STEPS, OPTIONS, Task, find_task
+from .options import Built
 from .spec import from_json
+from .time_limit import time_limit
 
 Array = NDArray[np.float32]
 _NUMBERS = MEASURES + COUNTS
@@ -50,8 +50,11 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         `episode_index`; `requested` and `power` ((N,), kW); `cost`; `reference` and `error` (kW);
         the number of loads `clipped`, with `ramp_breaches` and with `energy_breaches`; and their
         summed `ramp_excess` (kW/min) and `energy_excess` (kWh). With devices, also `baseline`
-        ((N,), kW) and `level` ((N,), kWh, after the step). `reset` gives the same keys, with zeros
-        for all but `episode_index`.
+        ((N,), kW) and `level` ((N,), kWh, after the step). With feeders, also `feeder_flow`,
+        `feeder_overload` and `feeder_rating` ((F,), kW), and `cost` includes their penalty. `reset`
+        gives the same keys, with zeros for all but `episode_index` and `feeder_rating`.
+
+    An option that is left out takes the task's own value, if it has one, or else the default below.
 
     Args:
         task: set by the id.
@@ -60,13 +63,19 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         signal: a `Signal`, a file, a pandas Series, or numbers at the task's step. By default, the
             built-in synthetic signal.
         reference: a single episode of any length, in kW, used unscaled instead of a signal.
+        forecast: what an observation shows of the steps after the present one. "exact" is the true
+            future. "built-in" and "fitted" are multiples of s(t) that suit the task's synthetic
+            signal and the signal in use. Or your own, in the signal's units: a column of the
+            signal's file, a file, a Series with times, or one number for each of the signal's
+            samples. Each value is the forecast for its own time. An array may instead have a column
+            for each lead, of which the first is not used.
         weather: outdoor °C, as a file, a pandas Series or one number a step. By default, synthetic.
         sessions: cars' visits, as a file or a DataFrame with the columns `charger`, `arrival`,
             `departure` and `energy`. A log brings its own chargers. By default, synthetic.
         split: "train" (the default), "validation" or "test": a part of the built-in signal, or of
             your own if you give `hold_out`.
         hold_out: the share of your signal's episodes, from its end, for "test", and as many before
-            them for "validation".
+            them for "validation". A pair gives the shares for "validation" and "test" apart.
         exclude: the numbers of episodes never to play, nor any that shares their recorded weather
             or sessions.
         full_scale: the signal value that asks for the task's share of capacity, which is 80 % on
@@ -74,12 +83,13 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             percentile of magnitude.
         qos: "enforce" clips each request to the load's safe interval; "measure" applies it as it
             is and counts the breaches.
-        horizon: steps of forecast in an observation.
-        step_minutes: the step's length. It must divide the energy window of a fleet that you give;
-            a task's own fleet adapts its window to any step that divides a day.
+        horizon: steps of forecast in an observation, 5 by default.
+        step_minutes: the step's length, 5 by default, or text such as "10s" or "15min". It must
+            divide the energy window of a fleet that you give; a task's own fleet adapts its window
+            to any step that divides a day.
         episode_steps: steps in an episode, 288 by default.
-        max_episode_steps: stops a longer episode there. Above 288, it is also the default of
-            `episode_steps`.
+        max_episode_steps: stops a longer episode there. Above the default of `episode_steps`, it
+            takes that one's place.
         render_mode: None or "rgb_array". Only this can be changed afterwards.
     """
 
@@ -87,53 +97,55 @@ class FlexEnv(Built, gym.Env[Array, Array]):
 
     def __init__(
         self,
-        task: str,
+        task: str | Task,
         *,
         fleet: Fleet | None = None,
         loads: int | None = None,
         signal: Any = None,
         reference: ArrayLike | None = None,
+        forecast: Any = None,
         weather: Any = None,
         sessions: Any = None,
         split: str | None = None,
-        hold_out: float | None = None,
+        hold_out: float | tuple[float, float] | None = None,
         exclude: Sequence[int] = (),
         full_scale: float | None = None,
-        qos: str = "enforce",
-        horizon: int = 5,
-        step_minutes: float = 5.0,
+        qos: str | None = None,
+        horizon: int | None = None,
+        step_minutes: float | str | None = None,
         episode_steps: int | None = None,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        vars(self).update(task=task_name(task), qos=one_of("qos", qos, ("enforce", "measure")))
+        given = {name: from_json(name, value) for name, value in locals().items() if name in OPTIONS}
+        self.definition = task = find_task(task)
+        limit, asked = time_limit(self, max_episode_steps), task.options(given)
+        length_given = episode_steps is not None or asked["reference"] is not None
+        if limit and not length_given and limit > (asked["episode_steps"] or EPISODE_STEPS):
+            asked["episode_steps"] = limit
+        qos = one_of("qos", asked["qos"], ("enforce", "measure"))
+        vars(self).update(task=task.base or task.name, qos=qos)
         if render_mode is not None:
             self.render_mode = one_of("render_mode", render_mode, self.metadata["render_modes"])
-        rules, step_minutes = TASKS[self.task], positive("step_minutes", step_minutes)
-        limit = time_limit(self, max_episode_steps)
-        length_given = episode_steps is not None or reference is not None
-        if limit and limit > EPISODE_STEPS and not length_given:
-            episode_steps = limit
-        self.loaded = {}
-        sessions = self._load("sessions", sessions, as_sessions)
-        fleet = chosen_fleet(rules, from_json("fleet", fleet), loads, sessions, step_minutes)
-        self.problem = Problem(fleet, step_minutes, horizon)
-        self.episodes = Episodes(
-            rules,
-            self.problem,
-            signal=self._load("signal", signal, lambda given: as_signal(given, step_minutes)),
-            reference=from_json("reference", reference),
-            split=split,
-            full_scale=full_scale,
-            steps=episode_steps,
-            weather=self._load("weather", weather, as_weather),
-            sessions=sessions,
-            hold_out=hold_out,
-            exclude=exclude,
-        )
-        self.length = min(self.episodes.steps, limit or self.episodes.steps)
-        if length_given and self.length < self.episodes.steps:
-            note_cut(self.length, self.episodes.steps)
+        step, horizon = asked["step_minutes"], whole("horizon", asked["horizon"], 0, MAX_HORIZON)
+        self.options = options = read_inputs(asked)
+        self.loaded = {
+            name: (repr(given[name]), options[name])
+            for name in INPUTS
+            if given[name] is not None and options[name] is not given[name]
+        }
+        fleet = chosen_fleet(task, options["fleet"], options["loads"], options["sessions"], step)
+        self.episodes = episodes = Episodes(task, **options | {"fleet": fleet})
+        self.length = min(episodes.steps, limit or episodes.steps)
+        if length_given and self.length < episodes.steps:
+            warnings.warn(
+                f"max_episode_steps={limit} ends each episode before the {episodes.steps} steps "
+                f"that episode_steps or reference asks for; give max_episode_steps={episodes.steps} "
+                "to play them all",
+                stacklevel=2,
+            )
+        known = episodes.statistics, episodes.forecast, self.length
+        self.problem = Problem(fleet, step, horizon, *known)
         self._simulator = self.batch(1)
         self.observation_space, self.action_space = self.problem.spaces()
         self._action_shape = (len(self.problem.fleet),)
@@ -156,7 +168,7 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         self._simulator.start(0, scenario)
         self._index = scenario.index
         info = dict.fromkeys(MEASURES, 0.0) | dict.fromkeys(COUNTS, 0)
-        arrays = {key: np.zeros(self._action_shape) for key in by_load(self.problem)}
+        arrays = idle_arrays(self.problem)
         return self._simulator.observe()[0], {**info, **arrays, "episode_index": scenario.index}
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -183,30 +195,28 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
         from .render import frame
 
-        return frame(self._simulator, 0, self.episodes, self.task, TASKS[self.task])
+        return frame(self._simulator, 0, self.episodes, self.task, self.definition)
 
     def batch(self, size: int) -> Simulator:
         """A new simulator of `size` copies of this environment."""
-        task, problem, persistence = TASKS[self.task], self.problem, None
-        if task.causal:
-            leads = np.arange(problem.horizon) * problem.step_minutes
-            persistence = np.interp(leads, (0, 5, 30, 60, 180, 360), (1, 0.98, 0.73, 0.45, 0.08, 0))
-        shape = problem, self.episodes.steps, self.qos == "enforce", size
-        return Simulator(*shape, persistence=persistence, opt_out=task.opt_out)
+        shape = self.problem, self.episodes.steps, self.qos == "enforce", size
+        persistence, opt_out = self.episodes.persistence, self.definition.opt_out
+        return Simulator(*shape, persistence=persistence, opt_out=opt_out)
 
     def visit(self, function: Callable[["FlexEnv"], Any]) -> Any:
         """`function(self)`: how `bare_policy` reaches an environment in another process."""
         return function(self)
 
-    def _load(self, name: str, given: Any, load: Callable[[Any], Any]) -> Any:
-        """An input, read once, and kept for the spec in case its file changes."""
-        given = from_json(name, given)
-        if given is None or (loaded := load(given)) is given:
-            return given
-        self.loaded[name] = repr(given), loaded
-        return loaded
-
 
 def by_load(problem: Problem) -> tuple[str, ...]:
     """The keys of an info that have one value a load."""
     return ("requested", "power", "baseline", "level")[: 4 if problem.stores else 2]
+
+
+def idle_arrays(problem: Problem) -> dict[str, Floats]:
+    """The arrays in the info of an environment that has taken no step."""
+    arrays = {key: np.zeros(len(problem.fleet)) for key in by_load(problem)}
+    if feeders := problem.fleet.feeders:
+        arrays |= {key: np.zeros(len(feeders)) for key in FLOWS}
+        arrays["feeder_rating"] += feeders.rating
+    return arrays

@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 import os
 import zlib
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import Enum
 from typing import Any
 
@@ -14,11 +14,12 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..loads.devices import Devices
 from ..loads.fleet import Fleet
+from ..scenarios.inputs import INPUTS
 from ..signals.sessions import Sessions
 from ..signals.signal import Signal, Stretch
+from ..tasks import Task
 
 VERSION = 1
-INPUTS = ("fleet", "signal", "reference", "weather", "sessions")
 _CLASSES = {cls.__name__: cls for cls in (Devices, Fleet, Sessions, Signal, Stretch)}
 
 
@@ -120,6 +121,10 @@ def _decoded(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     """A number, a choice, a path or a collection of them, in JSON's own types."""
+    if isinstance(value, Task):
+        return value.name
+    if isinstance(value, timedelta):
+        return value / timedelta(minutes=1)
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, os.PathLike):

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, one_of, whole
 from .._compat.pickles import FORMAT, is_old, rebuild
+from ..scenarios.episodes import Scenario
 from ..simulation.dynamics import COUNTS, MEASURES
+from ..simulation.flows import FLOWS
 from ..simulation.simulator import checked_actions
-from ..tasks import TASKS
+from ..tasks import Task
 from .options import Built
-from .single import Array, FlexEnv, by_load
+from .single import Array, FlexEnv, idle_arrays
 
 Mask = NDArray[np.bool_]
 Info = dict[str, Any]
@@ -41,7 +43,7 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
 
     def __init__(
         self,
-        task: str,
+        task: str | Task,
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
@@ -54,11 +56,8 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         self.metadata = {**self.metadata, "autoreset_mode": mode}
         single = FlexEnv(task, **options)
         vars(self).update(task=single.task, qos=single.qos, num_envs=num_envs, autoreset_mode=mode)
-        self.length, self.loaded, self.render_mode = (
-            single.length,
-            single.loaded,
-            single.render_mode,
-        )
+        self.definition, self.options, self.loaded = single.definition, single.options, single.loaded
+        self.length, self.render_mode = single.length, single.render_mode
         self.problem, self.episodes = single.problem, single.episodes
         self._simulator = single.batch(self.num_envs)
         self.single_observation_space = single.observation_space
@@ -81,6 +80,11 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         self._index[:] = [each.index if each else 0 for each in self._simulator.scenarios]
 
     @property
+    def scenarios(self) -> list[Scenario | None]:
+        """What happens in each copy's episode. Scoring may look; a policy never does."""
+        return list(self._simulator.scenarios)
+
+    @property
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
         """Each copy's seed, as `SyncVectorEnv` gives them and `reset` takes them."""
         self._seed(np.ones(self.num_envs, np.bool_), [None] * self.num_envs)
@@ -100,17 +104,20 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Array, Info]:
-        """Restart every copy, or those in `options["reset_mask"]`. Copy i gets `seed + i`."""
+        """Restart every copy, or those in `options["reset_mask"]`. Copy i gets `seed + i`.
+
+        `options["episode"]` names one episode for all copies, or one for each.
+        """
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, np.bool_)))
         if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, one an environment")
         if not (self._started or mask.all()):
             raise ResetNeeded("reset every environment once before using reset_mask")
-        self.episodes.chosen(options)
+        each = self._each_options(options)
         self._seed(mask, self._each_seed(seed))
         self._started = True
-        return self._restart(mask, options), _masked(self._idle_info(), mask)
+        return self._restart(mask, each), _masked(self._idle_info(), mask)
 
     def step(self, actions: ArrayLike) -> tuple[Array, Floats, Mask, Mask, Info]:
         simulator = self._simulator
@@ -131,6 +138,8 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         info.update(requested=outcome.requested, power=outcome.power)
         if outcome.stores is not None:
             info.update(baseline=outcome.stores[0], level=outcome.stores[1])
+        if outcome.flows is not None:
+            info.update(zip(FLOWS, outcome.flows, strict=True))
         info["episode_index"] = self._index.copy()
         reward = -info["cost"] / self.problem.fleet.capacity
         truncated = (simulator.clock == self.length) & ~ended
@@ -161,7 +170,7 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         from .render import frame
 
         return tuple(
-            frame(self._simulator, row, self.episodes, self.task, TASKS[self.task])
+            frame(self._simulator, row, self.episodes, self.task, self.definition)
             for row in range(self.num_envs)
         )
 
@@ -181,28 +190,36 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
             raise ValueError(f"seed must be one number or {self.num_envs}, not {len(seed)}")
         return [None if each is None else whole("seed", each, 0) for each in seed]
 
-    def _restart(self, mask: Mask, options: Info | None = None) -> Array:
+    def _each_options(self, options: Info) -> list[Info]:
+        episodes: Any = options.get("episode")
+        if np.ndim(episodes) == 0:
+            self.episodes.chosen(options)
+            return [options] * self.num_envs
+        if len(episodes) != self.num_envs:
+            raise ValueError(f"episode must be one number or {self.num_envs}, not {len(episodes)}")
+        return [{"episode": self.episodes.chosen(options | {"episode": k})} for k in episodes]
+
+    def _restart(self, mask: Mask, options: list[Info] | None = None) -> Array:
         for row in np.flatnonzero(mask).tolist():
-            scenario = self.episodes.draw(self._generators[row], options)
+            scenario = self.episodes.draw(self._generators[row], options[row] if options else None)
             self._simulator.start(row, scenario)
             self._index[row] = scenario.index
         return self._simulator.observe()
 
     def _idle_info(self) -> Info:
         """The info of copies that have taken no step."""
-        size, loads = self.num_envs, len(self.problem.fleet)
+        size = self.num_envs
         return {
             **{key: np.zeros(size) for key in MEASURES},
             **{key: np.zeros(size, np.int64) for key in COUNTS},
-            **{key: np.zeros((size, loads)) for key in by_load(self.problem)},
+            **{key: np.tile(idle, (size, 1)) for key, idle in idle_arrays(self.problem).items()},
             "episode_index": self._index.copy(),
         }
 
     def _clear(self, info: Info, restarted: Mask) -> None:
         """Turn those copies' part of a step's info into a reset's."""
-        for value in info.values():
-            value[restarted] = 0
-        info["episode_index"] = self._index.copy()
+        for key, idle in self._idle_info().items():
+            info[key][restarted] = idle[restarted]
 
 
 def _masked(info: Info, mask: Mask) -> Info:

@@ -3,7 +3,7 @@
 import math
 import warnings
 
-from .._checks import positive, whole
+from .._checks import whole
 from ..loads.devices import CHARGER
 from ..loads.fleet import Fleet, as_fleet
 from ..loads.windowed.limits import fitting_window
@@ -28,7 +28,7 @@ def chosen_fleet(
         fleet = as_fleet(fleet)
         return Fleet.of(fleet, brought) if brought and CHARGER not in fleet.kind else fleet
     own = task.fleet(LOADS if loads is None else whole("loads", loads, 1))
-    own = _on_whole_steps(own, positive("step_minutes", step))
+    own = _on_whole_steps(own, step)
     if not brought or CHARGER not in own.kind:
         return own
     if (others := own.kind != CHARGER).any():

@@ -1,39 +1,21 @@
-"""The built-in synthetic signal: wind power minus its hourly schedule, in MW, every 5 minutes.
+"""Wind power minus its hourly schedule, in MW, every 5 minutes.
 
 The model's constants were fitted by least squares to statistics of BPA's 2013 wind schedule error.
-It holds no measured sample. Released ids score on these exact values, so they come from
-`RandomState`, the one generator whose stream NumPy promises never to change.
+It holds no measured sample. Released ids score on these exact values.
 """
-
-import functools
 
 import numpy as np
 
-from .._checks import Floats, one_of
-from .._kernels import kernel
-from .signal import Signal
-
-FULL_SCALE = 750.0
-SPLITS = {"train": (1, 1456), "validation": (2, 364), "test": (3, 364)}  # seed, days
+from ..._checks import Floats
+from .noise import correlated, filtered
+from .source import SyntheticSignal
 
 _STEP_MINUTES = 5
 _HOUR = 12  # steps
 
 
-def synthetic_signal(split: str = "train") -> Signal:
-    """The synthetic signal's "train" (1,456 days), "validation" or "test" (364 days each) split."""
-    return _split(one_of("split", split, SPLITS))
-
-
-@functools.cache
-def _split(split: str) -> Signal:
-    seed, days = SPLITS[split]
-    values = _generate(np.random.RandomState(seed), 24 * days)
-    return Signal(values, _STEP_MINUTES, name=f"synthetic signal ({split} split)")
-
-
-def _generate(random: np.random.RandomState, hours: int) -> Floats:
-    steps = hours * _HOUR
+def _generate(random: np.random.RandomState, days: int) -> Floats:
+    steps = days * 24 * _HOUR
     # Calm and windy spells last a day or two, and gusty ones some hours.
     weather = correlated(random, steps, 1970 / _STEP_MINUTES)
     activity = 0.074 + 1 / (1 + np.exp(-5.5 * (weather + 0.305)))
@@ -48,9 +30,9 @@ def _generate(random: np.random.RandomState, hours: int) -> Floats:
 def _wind(random: np.random.RandomState, volatility: Floats) -> Floats:
     """Wind about its expected level: trends of about an hour, and heavy-tailed gusts on top."""
     shocks, sizes, flicker = random.standard_normal((3, len(volatility)))
-    gusts = 22.4 * _filtered(shocks * np.exp(0.5 * sizes.clip(-4, 4)), 0.36)
+    gusts = 22.4 * filtered(shocks * np.exp(0.5 * sizes.clip(-4, 4)), 0.36)
     trend = 20.7 * correlated(random, len(volatility), 56 / _STEP_MINUTES)
-    wind: Floats = _filtered((gusts + trend) * volatility, 0.988) + 4.5 * flicker * volatility
+    wind: Floats = filtered((gusts + trend) * volatility, 0.988) + 4.5 * flicker * volatility
     return wind
 
 
@@ -71,24 +53,13 @@ def _jumps(random: np.random.RandomState, steps: int) -> Floats:
     count, jumps = steps // 2000, np.zeros(steps)
     sizes = np.linspace(300, 900, count) * (-1.0) ** np.arange(count)
     jumps[random.randint(steps, size=count, dtype=np.int64)] = sizes
-    return _filtered(jumps, 0.85)
+    return filtered(jumps, 0.85)
 
 
-def correlated(random: np.random.RandomState, count: int, samples: float) -> Floats:
-    """Noise whose correlation falls by a factor e in `samples`.
-
-    It is standardised, so that every split has about the same share of calm and windy days.
-    """
-    values = _filtered(random.standard_normal(count), float(np.exp(-1 / samples)))
-    standard: Floats = (values - values.mean()) / values.std()
-    return standard
-
-
-@kernel()
-def _filtered(inputs: Floats, memory: float) -> Floats:
-    """y[t] = memory y[t-1] + inputs[t]; importing SciPy's filter would double start-up time."""
-    outputs, value = np.empty_like(inputs), 0.0
-    for t in range(len(inputs)):
-        value = memory * value + inputs[t]
-        outputs[t] = value
-    return outputs
+WIND = SyntheticSignal(
+    "synthetic signal",
+    _generate,
+    _STEP_MINUTES,
+    full_scale=750.0,
+    forecast={5: 0.98, 30: 0.73, 60: 0.45, 180: 0.08, 360: 0.0},  # BPA's autocorrelation in 2013
+)
