@@ -167,7 +167,7 @@ def register_task(
     else:
         task, defaults["signal"] = replace(task, forecast="fitted"), signal
     task = _with_defaults(task, defaults | {"forecast": forecast})
-    return _register(task, task)
+    return register_with_gymnasium(task)
 
 
 def find_task(task: str | Task) -> Task:
@@ -218,7 +218,7 @@ def _with_defaults(task: Task, defaults: Options) -> Task:
     return replace(task, defaults=defaults)
 
 
-def _register(task: Task, argument: str | Task) -> str:
+def register_with_gymnasium(task: Task) -> str:
     """A user's task goes into its spec whole, so that it reaches Gymnasium's worker processes."""
     env_id = task.name if "/" in task.name else f"{NAMESPACE}/{task.name}"
     if task.name in TASKS:
@@ -228,7 +228,7 @@ def _register(task: Task, argument: str | Task) -> str:
             env_id,
             entry_point="flexenv.envs.single:FlexEnv",
             vector_entry_point="flexenv.envs.vector:FlexVectorEnv",
-            kwargs={"task": argument},
+            kwargs={"task": task.name if task.built_in else task},
         )
     except gym.error.Error as error:
         raise ValueError(f"{error} Choose another name.") from None
@@ -295,8 +295,7 @@ def _homes_in_quarter_hours(n: int) -> Fleet:
     return standard.homes(n).with_window(30)
 
 
-TASKS: dict[str, Task] = {}
-for _task in (
+_TASKS = (
     Task("Windup-v0", _power_limits_only, "steps", "exact"),
     Task("Balancing-v0", Fleet.paper, "stretched", "exact"),
     Task("WindFirming-v0", Fleet.mixed, forecast="exact"),
@@ -313,8 +312,8 @@ for _task in (
         signal=IMBALANCE,
         defaults={"step_minutes": 15.0, "episode_steps": 96},
     ),
-):
-    _register(_task, _task.name)
+)
+TASKS = {task.name: task for task in _TASKS}
 _BUILT_IN = frozenset(TASKS)
 
 _PAPER = ("Balancing-v0", "WindFirming-v0", "WindFirmingCausal-v0", "WindFirmingOptOut-v0")

@@ -117,7 +117,9 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        given = {name: from_json(name, value) for name, value in locals().items() if name in OPTIONS}
+        given = {
+            name: from_json(name, value) for name, value in locals().items() if name in OPTIONS
+        }
         self.definition = task = find_task(task)
         limit, asked = time_limit(self, max_episode_steps), task.options(given)
         length_given = episode_steps is not None or asked["reference"] is not None
@@ -140,12 +142,12 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         if length_given and self.length < episodes.steps:
             warnings.warn(
                 f"max_episode_steps={limit} ends each episode before the {episodes.steps} steps "
-                f"that episode_steps or reference asks for; give max_episode_steps={episodes.steps} "
-                "to play them all",
+                f"that episode_steps or reference asks for; give "
+                f"max_episode_steps={episodes.steps} to play them all",
                 stacklevel=2,
             )
-        known = episodes.statistics, episodes.forecast, self.length
-        self.problem = Problem(fleet, step, horizon, *known)
+        self.problem = Problem(fleet, step, horizon, episodes.statistics)
+        vars(self.problem).update(forecast=episodes.forecast, episode_steps=self.length)
         self._simulator = self.batch(1)
         self.observation_space, self.action_space = self.problem.spaces()
         self._action_shape = (len(self.problem.fleet),)

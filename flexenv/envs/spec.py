@@ -13,6 +13,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from ..loads.devices import Devices
+from ..loads.feeders import Feeders
 from ..loads.fleet import Fleet
 from ..scenarios.inputs import INPUTS
 from ..signals.sessions import Sessions
@@ -20,7 +21,7 @@ from ..signals.signal import Signal, Stretch
 from ..tasks import Task
 
 VERSION = 1
-_CLASSES = {cls.__name__: cls for cls in (Devices, Fleet, Sessions, Signal, Stretch)}
+_CLASSES = {cls.__name__: cls for cls in (Devices, Feeders, Fleet, Sessions, Signal, Stretch)}
 
 
 class Spec(EnvSpec):
@@ -98,11 +99,12 @@ def _encoded(value: Any) -> Any:
         return {"type": "datetime", "time": value.isoformat()}
     if isinstance(value, list | tuple):
         return [_encoded(each) for each in value]
-    if np.ndim(value) == 1:  # as bytes, since JSON has no infinity or NaN
+    if np.ndim(value) in (1, 2):  # as bytes, since JSON has no infinity or NaN
         array = np.asarray(value)
         array = array.astype("<i8" if array.dtype.kind in "iu" else "<f8")
         data = base64.b64encode(zlib.compress(array.tobytes())).decode()
-        return {"type": "array", "dtype": array.dtype.str, "data": data}
+        columns = {"columns": array.shape[1]} if array.ndim == 2 else {}
+        return {"type": "array", "dtype": array.dtype.str, "data": data} | columns
     return _listed(value)
 
 
@@ -114,7 +116,8 @@ def _decoded(value: Any) -> Any:
     if value["type"] == "datetime":
         return datetime.fromisoformat(value["time"])
     if value["type"] == "array":
-        return np.frombuffer(zlib.decompress(base64.b64decode(value["data"])), value["dtype"])
+        array = np.frombuffer(zlib.decompress(base64.b64decode(value["data"])), value["dtype"])
+        return array.reshape(-1, value["columns"]) if "columns" in value else array
     arguments = {name: _decoded(each) for name, each in dict(value["arguments"]).items()}
     return _CLASSES[value["type"]](**arguments)
 

@@ -56,7 +56,11 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         self.metadata = {**self.metadata, "autoreset_mode": mode}
         single = FlexEnv(task, **options)
         vars(self).update(task=single.task, qos=single.qos, num_envs=num_envs, autoreset_mode=mode)
-        self.definition, self.options, self.loaded = single.definition, single.options, single.loaded
+        self.definition, self.options, self.loaded = (
+            single.definition,
+            single.options,
+            single.loaded,
+        )
         self.length, self.render_mode = single.length, single.render_mode
         self.problem, self.episodes = single.problem, single.episodes
         self._simulator = single.batch(self.num_envs)

@@ -60,7 +60,9 @@ class Episodes:
         clock, log_clock: when each episode starts in the signal, and in a user's log if any.
     """
 
-    def __init__(self, task: Task, fleet: Fleet, step_minutes: float, **given: Any) -> None:
+    def __init__(self, task: Task, fleet: Fleet, step_minutes: Any = None, **given: Any) -> None:
+        if step_minutes is None:  # a Problem, until hindsight.py gives its parts
+            fleet, step_minutes = fleet.fleet, fleet.step_minutes
         options = read_inputs({**OPTIONS, **given, "step_minutes": step_minutes})
         self._has_stores = bool(fleet.kind.any())
         if task.opt_out and self._has_stores:
@@ -166,8 +168,8 @@ class Episodes:
         validation, test = (max(round(share * len(self.usable)), share > 0) for share in shares)
         if (train := len(self.usable) - validation - test) < 1:
             raise ValueError(
-                f"hold_out={shares[0]:g} leaves none of {len(self.usable)} episode(s) for training; "
-                "give a longer signal, a smaller hold_out or a smaller episode_steps"
+                f"hold_out={shares[0]:g} leaves none of {len(self.usable)} episode(s) for "
+                "training; give a longer signal, a smaller hold_out or a smaller episode_steps"
             )
         parts = dict(zip(SPLITS, np.split(self.usable, [train, train + validation]), strict=True))
         if not len(parts[split]):
