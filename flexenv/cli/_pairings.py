@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from .._checks import Floats
-from ..files.weather.read import TYPICAL_YEARS
+from ..files.zones import TYPICAL_YEARS
 from ..scenarios.calendar import DAY, Clock
 from ..signals.signal import Signal, on_step
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._checks import Floats, one_of
 from ..files.atomic import replacing
-from ..files.weather.read import TYPICAL_YEARS
+from ..files.zones import TYPICAL_YEARS
 from ..loads.devices import BATTERY, KINDS, WINDOWED
 from ..loads.fleet import Fleet
 from ..signals.sessions import Sessions

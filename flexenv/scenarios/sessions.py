@@ -10,9 +10,10 @@ from .._checks import Floats
 from ..loads.devices import CHARGER
 from ..loads.fleet import Fleet
 from ..loads.groups import Chargers
-from ..signals.sessions import Sessions
+from ..signals.sessions import Sessions, without_overlaps
 from ..signals.signal import counted
-from .calendar import DAY, Clock, pair
+from .calendar import DAY, Clock
+from .clock import Fits, on_local_clock, pair
 from .events import trimmed
 
 
@@ -23,25 +24,22 @@ class Visits:
         name: what to call it.
         starts: (episodes,), minutes; NaN for an episode that a log does not cover.
         recorded: whether episodes take their own days of a log.
+        origin: the midnight from which `starts` count on the local clock, if the log is dated.
+        rule: how its days are chosen, in words.
     """
+
+    _ahead: Floats | None = None  # as in `Pairing`
 
     def __init__(
         self, sessions: Sessions, fleet: Fleet, episodes: Clock, steps: int, step_minutes: float
     ) -> None:
         self.name, self.recorded = sessions.name, sessions.origin is not None
-        columns = _chargers(sessions, fleet), sessions.arrival, sessions.departure, sessions.energy
-        self._rows = np.column_stack(columns).astype(np.float64)[np.argsort(sessions.arrival)]
-        self._arrivals = self._rows[:, 1].copy()
-        self._longest = float((sessions.departure - sessions.arrival).max(initial=0))
+        self.origin, self.starts = sessions.origin, np.zeros(len(episodes.minutes))
+        self.rule = "every episode has these sessions, counted from its start"
         self._hours = steps * step_minutes / 60
-        self.starts = np.zeros(len(episodes.minutes))
-        if self.recorded:
-            days = int(sessions.arrival.max(initial=0) // 24) + 1
-
-            def fits(minutes: Floats) -> NDArray[np.bool_]:
-                return (minutes >= 0) & (minutes + steps * step_minutes <= days * DAY + 1e-6)
-
-            self.starts = pair(episodes, sessions.origin, days, fits)
+        times = np.c_[sessions.arrival, sessions.departure]
+        if self.recorded and len(sessions):
+            times = self._take_log(sessions, episodes, steps * step_minutes)
         elif (
             len(sessions)
             and not ((sessions.arrival < self._hours) & (sessions.departure > 0)).any()
@@ -50,14 +48,38 @@ class Visits:
                 f"no session of {self.name} falls in an episode of {self._hours:g} hours; give "
                 "arrival and departure in hours from the episode's start, or as timestamps"
             )
+        rows = np.c_[_chargers(sessions, fleet), times, sessions.energy].astype(np.float64)
+        self._rows = rows[np.argsort(times[:, 0])]
+        self._arrivals, self._longest = (
+            self._rows[:, 1].copy(),
+            float(np.diff(times).max(initial=0)),
+        )
         self._note_trimming(fleet.power_max[fleet.kind == CHARGER], step_minutes)
 
     def of(self, index: int) -> Floats:
         """One episode's rows of (charger, arrival, departure, kWh), in hours from its start."""
-        start = self.starts[index] / 60
+        start = (self.starts[index] - (0 if self._ahead is None else self._ahead[index])) / 60
         first, last = self._arrivals.searchsorted([start - self._longest, start + self._hours])
         rows: Floats = self._rows[first:last] - [0, start, start, 0]
         return rows
+
+    def _take_log(self, log: Sessions, episodes: Clock, length: float) -> Floats:
+        """Pair the episodes with the log, and return its times in the hours that they count."""
+        assert log.origin
+        written = Clock.of_log(log)
+        clock = on_local_clock(written, episodes)
+        arrivals = clock.minutes[: len(log)]
+        days = int(arrivals.max() // DAY) + 1
+
+        def coverage(ahead: Floats) -> Fits:
+            end = days * DAY - ahead[arrivals.argmax()] + 1e-6
+            return lambda minutes: (minutes >= 0) & (minutes + length <= end)
+
+        starts, self._ahead, ahead, self.rule = pair(episodes, clock, days, coverage)
+        self.starts = starts + ((clock.origin or log.origin) - log.origin).days * DAY
+        moved = (clock.offsets - written.offsets - ahead).reshape(2, -1).T / 60
+        instants = (written.minutes - written.offsets)[: len(log)]
+        return without_overlaps(log.charger, np.c_[log.arrival, log.departure] + moved, instants)
 
     def _note_trimming(self, power: Floats, step_minutes: float) -> None:
         lost = trimmed(self._rows, power, step_minutes / 60)

@@ -1,6 +1,7 @@
 """The outdoor temperature of every episode: a user's, or synthetic."""
 
 import os
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from .._checks import Floats, fits_in_memory, series
 from ..signals.signal import Signal, on_step
 from ..signals.weather import synthetic_weather
-from .calendar import DAY, Clock, pair
+from .calendar import DAY, Clock
+from .clock import Fits, on_local_clock, pair
 
 _COLDEST, _HOTTEST = -90.0, 60.0  # °C; beyond the records
 
@@ -21,7 +23,13 @@ class Outdoors:
         name: what to call it.
         starts: (episodes,), minutes into the series; NaN for an episode that it does not cover.
         recorded: whether episodes take their own days of a user's record.
+        origin: the midnight from which `starts` count on the local clock, if the record is dated.
+        rule: how its days are chosen, in words.
     """
+
+    origin: datetime | None = None
+    rule = "it has one temperature for each step"
+    _ahead: Floats | None = None  # as in `Pairing`
 
     def __init__(
         self,
@@ -37,7 +45,8 @@ class Outdoors:
         if weather is None:
             source = synthetic_weather(stream, "winter" if cold else "summer")
             ((_, self._values),) = on_step(source, step_minutes)
-            self.name, self.starts = source.name, episodes.minutes
+            self.name = source.name
+            self.starts = np.rint(episodes.minutes / step_minutes) * step_minutes
             return
         weather = as_weather(weather)
         if isinstance(weather, Signal):
@@ -49,7 +58,8 @@ class Outdoors:
 
     def of(self, index: int) -> Floats:
         """One episode's temperatures: (T,), °C."""
-        first = round(self.starts[index] / self._step) % len(self._values)
+        start = self.starts[index] - (0 if self._ahead is None else self._ahead[index])
+        first = int(self._step_at(start)) % len(self._values)
         if first + self._steps <= len(self._values):
             return self._values[first : first + self._steps]
         return self._values.take(np.arange(first, first + self._steps), mode="wrap")
@@ -67,28 +77,42 @@ class Outdoors:
         )
 
     def _take_record(self, weather: Signal, episodes: Clock) -> None:
-        parts = on_step(weather, self._step)
+        parts = on_step(weather, self._step, causal=True)
         values = np.concatenate([part for _, part in parts])
+        if not len(values):
+            raise ValueError(f"{self.name} is shorter than one step; give a longer record")
         if len(values) == self._steps and len(episodes.minutes) == 1 and not episodes.origin:
             return self._take_numbers(series("weather", values), 1)
         clock = Clock.of([(stretch, len(part)) for stretch, part in parts], self._step)
-        places = np.rint(clock.minutes / self._step).astype(np.intp)
-        size = int(places.max(initial=0)) + 1
+        clock = on_local_clock(clock, episodes)
+
+        def coverage(ahead: Floats) -> Fits:
+            self._lay_out(values, self._step_at(clock.minutes - ahead))
+            gaps = np.r_[0, np.cumsum(np.isnan(self._values))]
+
+            def fits(minutes: Floats) -> NDArray[np.bool_]:
+                first = self._step_at(minutes)
+                last = first + self._steps
+                whole = gaps.take(first, mode="clip") == gaps.take(last, mode="clip")
+                return np.asarray((first >= 0) & (last < len(gaps)) & whole)
+
+            return fits
+
+        size = int(self._step_at(clock.minutes.max(initial=0))) + 1
         fits_in_memory(f"{self.name}, with the time between its parts,", size, "give one part")
-        self._values = np.full(size, np.nan)
+        days, self.origin = int(np.ceil(size * self._step / DAY)), clock.origin
+        self.starts, self._ahead, _, self.rule = pair(episodes, clock, days, coverage)
+
+    def _lay_out(self, values: Floats, places: NDArray[np.intp]) -> None:
+        """Put each value at its step, and hold one through an hour that the clocks skip."""
+        self._values = np.full(places.max(initial=0) + 1, np.nan)
         self._values[places] = values
         jumps = np.diff(places)
-        for row in np.flatnonzero((jumps > 1) & (jumps <= 60 / self._step + 1)):  # clocks go on
+        for row in np.flatnonzero((jumps > 1) & (jumps <= 60 / self._step + 1)):
             self._values[places[row] : places[row + 1]] = values[row]
-        gaps = np.r_[0, np.cumsum(np.isnan(self._values))]
 
-        def fits(minutes: Floats) -> NDArray[np.bool_]:
-            first = np.rint(minutes / self._step).astype(np.intp)
-            last = first + self._steps
-            whole = gaps.take(first, mode="clip") == gaps.take(last, mode="clip")
-            return np.asarray((first >= 0) & (last <= size) & whole)
-
-        self.starts = pair(episodes, clock.origin, int(np.ceil(size * self._step / DAY)), fits)
+    def _step_at(self, minutes: Any) -> Any:
+        return np.floor(minutes / self._step + 0.5 + 1e-9).astype(np.intp)
 
 
 def as_weather(weather: Any) -> Signal | Floats:

@@ -23,6 +23,9 @@ class Sessions:
             count from the start of every episode.
         name: what to call the sessions in messages and reports.
         columns: which columns of their source were read, in words.
+        utc_offsets: (2 × sessions,): the minutes by which each arrival, and then each departure,
+            is ahead of UTC; None if the log does not say.
+        zone: the zone that the log or its reader named, such as "Europe/Paris".
     """
 
     charger: NDArray[np.int64]
@@ -34,9 +37,23 @@ class Sessions:
     origin: datetime | None = None
     name: str = "sessions"
     columns: str | None = None
+    utc_offsets: Floats | None = None
+    zone: str | None = None
 
     def __len__(self) -> int:
         return len(self.energy)
 
     def __repr__(self) -> str:
         return f"<Sessions {self.name!r}: {len(self):,} sessions, {self.energy.sum():,.6g} kWh>"
+
+
+def without_overlaps(charger: NDArray[np.int64], times: Floats, order: Floats) -> Floats:
+    """Arrivals and departures, (sessions, 2), that stand still at a charger while clocks go back.
+
+    `order` is each arrival on a clock that never does.
+    """
+    rows = np.lexsort((order, charger))
+    steady = np.array(times)
+    for own in np.split(rows, np.flatnonzero(np.diff(charger[rows])) + 1):
+        steady[own] = np.maximum.accumulate(times[own].ravel()).reshape(-1, 2)
+    return steady

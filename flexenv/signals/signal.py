@@ -18,13 +18,26 @@ MAX_FILLED_MINUTES = 30.0
 
 @dataclass(frozen=True)
 class Stretch:
-    """A run of consecutive samples: the index of its first and, if known, its clock times."""
+    """A run of consecutive samples.
+
+    Attributes:
+        index: the number of its first sample in the signal.
+        start: the clock time of that sample, if it is known.
+        end: the clock time of its last sample.
+        clock_changes: the first clock time after each change of the clocks.
+        clock_shifts: how far each change puts the clock forward, in minutes.
+        utc_offset: the minutes by which `start` is ahead of UTC; None if the source does not say.
+        zone: the zone that the source or its reader named, such as "Europe/Paris", or
+            "UTC+01:00" for a place's standard time.
+    """
 
     index: int
     start: datetime | None = None
     end: datetime | None = None
-    clock_changes: tuple[datetime, ...] = ()  # the first clock time after each
-    clock_shifts: tuple[float, ...] = ()  # how far each moves the clock forward, in minutes
+    clock_changes: tuple[datetime, ...] = ()
+    clock_shifts: tuple[float, ...] = ()
+    utc_offset: float | None = None
+    zone: str | None = None
 
     @property
     def minute_of_hour(self) -> float:
@@ -38,7 +51,8 @@ class Signal:
     Attributes:
         values: (samples,), in the source's units, oldest first, read-only. Gaps of up to
             `longest_fill` minutes are filled linearly; longer ones, and those at either end of a
-            stretch, stay NaN.
+            stretch, stay NaN. Weather, and the signal of a causal task, are played with the last
+            value held through such a gap, so that no observation depends on a later sample.
         missing: (samples,), true where the source had no value, whether or not it was filled.
         step_minutes: the time between samples.
         name: what to call the signal in messages and reports.
@@ -95,17 +109,29 @@ class Signal:
         return zip(self.stretches, parts, strict=True)
 
 
-def on_step(signal: Signal, step_minutes: float) -> list[tuple[Stretch, Floats]]:
-    """Each stretch on another step length: finer samples are averaged and coarser ones held."""
-    ratio = step_minutes / signal.step_minutes
+def on_step(
+    signal: Signal, step_minutes: float, causal: bool = False
+) -> list[tuple[Stretch, Floats]]:
+    """Each stretch on another step length: finer samples are averaged and coarser ones held.
+
+    With `causal`, a filled gap holds the value before it, as the one after it is not known yet.
+    """
+    ratio, parts = step_minutes / signal.step_minutes, list(signal.parts())
+    if causal and signal.missing.any():
+        parts = [(each, _held(part, signal.missing[each.index :])) for each, part in parts]
     if math.isclose(ratio, 1):
-        return list(signal.parts())
+        return parts
     fits_in_memory(
         f"{signal.name} at step_minutes={step_minutes:g}",
         int(len(signal) / ratio),
         "use a longer step or a shorter signal",
     )
-    return [(stretch, _resample(part, ratio)) for stretch, part in signal.parts()]
+    return [(stretch, _resample(part, ratio)) for stretch, part in parts]
+
+
+def _held(values: Floats, missing: NDArray[np.bool_]) -> Floats:
+    filled = missing[: len(values)] & ~np.isnan(values)
+    return values[np.maximum.accumulate(np.where(filled, 0, np.arange(len(values))))]
 
 
 def _resample(values: Floats, ratio: float) -> Floats:
@@ -141,6 +167,8 @@ def describe_gaps(signal: Signal) -> str | None:
         for absent, outcome in kinds
         if absent.any()
     ]
+    if kinds[0][0].any():
+        parts.append("weather and causal tasks hold the last value through a filled gap")
     return "; ".join(parts) or None
 
 

@@ -85,8 +85,7 @@ def test_elaad_has_connectors_utc_and_a_power(file):
     path = file(respelled(f"{header},TotalEnergy,MaxPower", "P,{c},{ua},{ud},x,3.5,{e},{a.day}"))
     log = read_sessions(path, timezone="Europe/Amsterdam")
     assert (rows(log), log.names, log.power.tolist()) == (ROWS, ("P/A2", "P/A10"), [13, 14])
-    with pytest.warns(UserWarning, match="in UTC.*sessions.timezone"):
-        assert read_sessions(path).arrival[0] == 6.5
+    assert read_sessions(path).arrival[0] == 6.5
 
 
 def test_hours_at_the_fleets_own_chargers(file):

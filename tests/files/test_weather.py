@@ -152,8 +152,8 @@ def test_a_file_that_could_be_in_either_unit_gets_a_note(file):
 
 def test_utc_becomes_local_time(file):
     path = file(pd.Series(20.0, HOURS.rename("time (UTC)"), name="temperature").to_csv())
-    with pytest.warns(UserWarning, match="weather.timezone"):
-        assert read_weather(path).stretches[0].start == datetime(2021, 7, 1)
+    (stretch,) = read_weather(path).stretches
+    assert (stretch.start, stretch.utc_offset) == (datetime(2021, 7, 1), 0)
     weather = read_weather(path, timezone="America/Phoenix")
     assert weather.stretches[0].start == datetime(2021, 6, 30, 17)
 

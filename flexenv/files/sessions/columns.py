@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..local_time import says_utc
 from ..tables.cells import Kind, Row, plain
 from ..tables.names import find_name, listed, matching
 from ..tables.options import Options, note
 from ..tables.table import Table
 from ..units import heading_words
+from ..zones import says_utc
 
 NEEDED = ("charger", "arrival", "departure", "energy")
 

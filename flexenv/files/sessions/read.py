@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import Floats, one_of
-from ...signals.sessions import Sessions
+from ...signals.sessions import Sessions, without_overlaps
 from ..signal.arrays import from_memory
 from ..tables.cells import Row, is_missing
 from ..tables.names import listed
@@ -54,12 +54,14 @@ def read_sessions(source: Any, *, power: float | str | None = None, **options: A
     note_skipped(table, "bad row")
     if not len(kept):
         raise ValueError(f"{table.label} has no usable session; correct its rows")
+    kept = np.sort(kept)
     charger, distinct = numbered(names[kept])
-    # Where the clocks go back, a charger's times stand still until they catch up.
-    clock = pd.Series(times.clock[kept].ravel()).groupby(charger.repeat(2)).cummax().to_numpy()
-    order = np.argsort(kept)
-    kept, charger, (arrival, departure) = kept[order], charger[order], clock.reshape(-1, 2)[order].T
+    clock = without_overlaps(charger, times.clock[kept], times.steady[kept, 0])
+    arrival, departure = clock.T
     about: dict[str, Any] = {"name": table.label, "columns": columns.in_words(table.layout.names)}
+    if times.utc is not None:
+        offsets = np.round(60 * (clock - times.utc[kept]), 6).T.ravel()
+        about |= {"utc_offsets": offsets, "zone": times.zone}
     known = arrival, departure, energy[kept]
     if times.origin:
         note_long_pause(table, rows.lines[kept], arrival)

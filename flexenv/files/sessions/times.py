@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ..local_time import local_clock, says_utc
+from ..signal.clock import converted
 from ..signal.time_columns import time_columns
 from ..tables import stamps
 from ..tables.cells import Kind, is_missing
 from ..tables.dates import choose_order, to_days
 from ..tables.numbers import Numbers
-from ..tables.options import Options, note
+from ..tables.options import note
 from ..tables.stamps import DAY, HOUR, MINUTE, NO_OFFSET, DateTexts, Stamps
 from ..tables.table import Chunk, Table
 from ..units import heading_words
+from ..zones import EPOCH, Zone, says_utc, zone_name
 from .columns import Columns
 
 _ELAPSED = ("hours", "minutes", "seconds", "milliseconds", "days")
@@ -31,6 +32,8 @@ class Times:
     clock: Floats  # (rows, 2), hours of local clock time
     steady: Floats  # (rows, 2), the same without clock changes, if the log shows them
     origin: datetime | None  # the midnight from which they count, if they are dated
+    utc: Floats | None = None  # (rows, 2), the hours in UTC, if the zone or the offsets are known
+    zone: str | None = None
 
 
 def read_times(table: Table, rows: Chunk, columns: Columns) -> Times:
@@ -128,30 +131,33 @@ def _dated(
     offsets: NDArray[np.int16],
     readable: NDArray[np.bool_],
 ) -> Times:
-    bare = offsets == NO_OFFSET
-    if bare[readable].all():
-        offsets = np.zeros_like(offsets)
-        if table.options.timezone:
-            note(f"{table.label}: the times name no zone, so are local already; ignored timezone")
-    else:
+    bare, zone = offsets == NO_OFFSET, table.options.timezone
+    marked = not bare[readable].all()
+    if marked:
         for line in rows.lines[(bare & readable).any(axis=1)]:
             table.reject(int(line), "a time lacks the others' UTC offset")
-        readable = readable & ~bare
-        clock[readable], offsets[readable] = local_clock(
-            clock[readable], offsets[readable], table.label, _with_zone(table)
-        )
+        readable, zone = readable & ~bare, zone or _zone_in_column(table)
+        if zone:
+            clock[readable], offsets[readable] = converted(clock[readable], offsets[readable], zone)
     whole = np.all(readable, axis=1)
     midnight = int(clock[:, 0][whole].min()) // DAY * DAY if whole.any() else 0
     hours = np.where(np.c_[whole], (clock - midnight) / HOUR, np.nan)
-    origin = datetime(1970, 1, 1) + timedelta(microseconds=midnight)
-    return Times(hours, hours - offsets * (MINUTE / HOUR), origin)
+    origin = EPOCH + timedelta(microseconds=midnight)
+    if marked:
+        utc = hours - offsets * (MINUTE / HOUR)
+        return Times(hours, utc, origin, utc, zone)
+    if not zone:
+        return Times(hours, hours, origin)
+    utc = np.array(hours)
+    utc[whole] -= Zone("local", zone).at_clock(clock[whole].ravel() / MINUTE).reshape(-1, 2) / 60
+    return Times(hours, hours, origin, utc, zone)
 
 
-def _with_zone(table: Table) -> Options:
-    """The options, with the zone that a column `timezone` gives if they name none."""
+def _zone_in_column(table: Table) -> str | None:
+    """The zone that a column `timezone` gives for every row."""
     names = [heading_words(name) for name in table.layout.names]
-    if not table.options.timezone and "timezone" in names:
+    if "timezone" in names:
         zones = {cell.strip() for cell in table.layout.column(names.index("timezone"))}
         if len(zones) == 1 and zones <= available_timezones():
-            return replace(table.options, timezone=zones.pop())
-    return table.options
+            return zone_name(zones.pop())
+    return None

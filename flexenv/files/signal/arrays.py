@@ -13,6 +13,7 @@ from ..tables.options import Options
 from ..tables.sources import check_rows
 from ..tables.stamps import MINUTE
 from ..tables.table import Table, frame_table
+from ..zones import zone_name
 from .recording import Recording
 
 _TIMED = (pd.DatetimeIndex, pd.TimedeltaIndex)
@@ -69,9 +70,12 @@ def _series(series: Any, label: str, timed: bool) -> Recording:
     recording = Recording(label, name, values, rows, row_word="row", treatment={"column": name})
     if not timed:
         return recording
-    index, offsets = series.index.as_unit("us"), None
+    index, offsets, zone = series.index.as_unit("us"), None, None
     clock = np.array(index.asi8)
     if getattr(index, "tz", None) is not None:
         clock = np.array(index.tz_localize(None).asi8)
         offsets = ((clock - index.asi8) // MINUTE).astype(np.int16)
-    return replace(recording, clock=clock, offsets=offsets, dated=index.dtype.kind == "M")
+        name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)  # zoneinfo, pytz
+        zone = zone_name(name) if name else None
+    dated = index.dtype.kind == "M"
+    return replace(recording, clock=clock, offsets=offsets, dated=dated, zone=zone)

@@ -5,9 +5,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...signals.signal import gap_edges
-from ..tables.stamps import HOUR
+from ..tables.stamps import HOUR, MINUTE
+from ..zones import as_tzinfo
 
 Micros = NDArray[np.int64]
+Offsets = NDArray[np.int16]  # minutes ahead of UTC
 NO_TIME = np.iinfo(np.int64).min
 
 # One zone for each common rule on when the clocks change. Only the rule matters, not the offset.
@@ -72,14 +74,23 @@ def steady_times(clock: Micros, zone: str | None, empty: NDArray[np.bool_] | Non
 def in_utc(clock: Micros, zone: str, summer: bool = True) -> Micros:
     """Clock times in UTC; those of a repeated hour as in `summer` or not."""
     index = pd.DatetimeIndex(clock.view("datetime64[us]"))
-    local = index.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT")
+    local = index.tz_localize(
+        as_tzinfo(zone), ambiguous=np.full(len(clock), summer), nonexistent="NaT"
+    )
     return np.array(local.tz_convert(None).to_numpy().view(np.int64))
 
 
 def on_the_clock(times: Micros, zone: str) -> Micros:
     """UTC times as a zone's clocks show them."""
-    local = pd.DatetimeIndex(times.view("datetime64[us]"), tz="UTC").tz_convert(zone)
+    local = pd.DatetimeIndex(times.view("datetime64[us]"), tz="UTC").tz_convert(as_tzinfo(zone))
     return np.array(local.tz_localize(None).to_numpy().view(np.int64))
+
+
+def converted(clock: Micros, offsets: Offsets, zone: str) -> tuple[Micros, Offsets]:
+    """Clock times and their offsets from UTC, as another zone's clocks show the same instants."""
+    instants = clock - offsets.astype(np.int64) * MINUTE
+    local = on_the_clock(instants, zone)
+    return local, ((local - instants) // MINUTE).astype(np.int16)
 
 
 def _in_zone(clock: Micros, zone: str) -> Micros:

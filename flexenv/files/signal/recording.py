@@ -1,6 +1,7 @@
 """The times and values of one table, row by row, before they are put on a regular step."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..tables.numbers import Numbers
 from ..tables.skipped import note_skipped
 from ..tables.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
 from ..tables.table import Chunk, Table
+from ..zones import says_utc
 from .directions import Directions
 from .periods import numbered_times
 from .time_columns import COUNTERS, TimeColumn
@@ -35,6 +37,7 @@ class Recording:
     row_word: str = "line"
     table: Table | None = None
     treatment: dict[str, Any] = field(default_factory=dict)  # as in `Signal`
+    zone: str | None = None  # as in `Stretch`
 
     def rows(self, index: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Recording":
         """A selection of the rows."""
@@ -59,6 +62,8 @@ class TableReader:
         single = not times or 3 * len(set(moments)) > 2 * len(moments)
         taken = [*columns, *(time.index for time in times), *dict(table.filters)]
         self._directions = Directions(table, taken, single)
+        self._in_utc = any(says_utc(table.layout.names[time.index]) for time in times)
+        self._in_gmt = True  # until a time does not say so, as a British one in summer
         parts = [self._read(chunk) for chunk in table.chunks()]
         if not any(len(part[0]) for part in parts):
             raise ValueError(f"{table.label} has no readable rows")
@@ -106,6 +111,10 @@ class TableReader:
         for column, count in zip(self._counters, counts, strict=True):
             most = 25 if column.spelling == "hour" else 1500
             read = read._replace(readable=read.readable & (count >= 0) & (count <= most))
+        self._in_gmt = self._in_gmt and all(
+            any(says_utc(row[time.index]) for time in self._times)
+            for row in compress(chunk.rows, read.readable)
+        )
         for row in np.flatnonzero(~read.readable):
             text = " ".join(chunk.rows[row][time.index].strip() for time in self._times).strip()
             if text or not np.isnan(values[row]).all():
@@ -175,6 +184,8 @@ class TableReader:
         spelling = self._times[0].spelling
         dated = written or spelling.startswith(("serial", "unix")) or "%y" in spelling.lower()
         given = None if (offsets == NO_OFFSET).all() else offsets
+        if given is None and (self._in_utc or self._in_gmt):
+            given = np.zeros_like(offsets)
         recording = replace(recording, clock=clock, offsets=given, dated=dated)
         return recording.rows(~impossible) if impossible.any() else recording
 

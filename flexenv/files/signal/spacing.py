@@ -114,4 +114,6 @@ def _stretch(timeline: Timeline, start: int, stop: int) -> Stretch:
     shifts = np.diff(clock - timeline.times[start:stop])
     changes = tuple(map(as_moment, clock[1:][shifts != 0]))
     minutes = tuple((shifts[shifts != 0] / MINUTE).tolist())
-    return Stretch(0, as_moment(clock[0]), as_moment(clock[-1]), changes, minutes)
+    offset = float(clock[0] - timeline.times[start]) / MINUTE if timeline.marked else None
+    span = as_moment(clock[0]), as_moment(clock[-1])
+    return Stretch(0, *span, changes, minutes, offset, timeline.zone)

@@ -11,6 +11,7 @@ from ..._checks import Floats
 from ...signals.signal import counted
 from ..tables.options import Options, note
 from ..tables.stamps import DAY, HOUR, MINUTE
+from ..zones import EPOCH, offset_name, standard_offset
 from . import clashes
 from .clock import NO_TIME, Micros, steady_times
 from .recording import Recording
@@ -22,6 +23,8 @@ class Timeline:
 
     sources: list[Recording]  # without their rows
     dated: bool
+    marked: bool  # whether `times` are in UTC
+    zone: str | None  # as in `Stretch`
     times: Micros  # free of clock changes
     clock: Micros  # as written
     values: Floats
@@ -46,6 +49,8 @@ def join(recordings: list[Recording], options: Options) -> Timeline:
     timeline = Timeline(
         sources=[part.rows(np.arange(0)) for part in parts],
         dated=parts[0].dated,
+        marked=bool(options.timezone) or parts[0].offsets is not None,
+        zone=options.timezone or parts[0].zone,
         times=_steady(parts, clock, options),
         clock=clock,
         values=_joined([part.values for part in parts]),
@@ -66,7 +71,7 @@ def join(recordings: list[Recording], options: Options) -> Timeline:
 
 def as_moment(micros: np.int64) -> datetime:
     """A clock time from its microseconds after 1970."""
-    return datetime(1970, 1, 1) + timedelta(microseconds=int(micros))
+    return EPOCH + timedelta(microseconds=int(micros))
 
 
 def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
@@ -112,11 +117,16 @@ def _drop_skipped_hours(timeline: Timeline, options: Options) -> None:
     """Some files keep empty rows for the hour that the clocks skip; a value there is an error."""
     skipped = timeline.times == NO_TIME
     if (filled := skipped & ~np.isnan(timeline.values)).any():
-        raise ValueError(
-            f"{timeline.where(filled.argmax())}: the clocks skipped this time in "
-            f"{options.timezone or 'the zone that fits the other rows'}; correct it, or give "
-            f"{options.advice('timezone', 'UTC')} if the file has no clock changes"
-        )
+        where, zone = timeline.where(filled.argmax()), options.timezone
+        problem = f"the clocks skipped this time in {zone or 'the zone that fits the other rows'}"
+        if options.bad_rows != "skip":
+            standard = offset_name(standard_offset(zone)) if zone else "UTC+01:00"
+            raise ValueError(
+                f"{where}: {problem}; correct it, leave such rows out with "
+                f"{options.advice('bad_rows', 'skip')} or, if the file keeps standard time all "
+                f"year, give its offset, as in {options.advice('timezone', standard)}"
+            )
+        note(f"{where}: left out {counted(int(filled.sum()), 'row')}, as {problem}")
     if skipped.any():
         timeline.keep(~skipped)
 

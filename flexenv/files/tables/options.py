@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from ..._checks import minutes, one_of, positive, whole
+from ..zones import zone_name
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
@@ -99,14 +99,13 @@ def _checked(key: str, value: Any) -> Any:
     if key in _CHOICES:
         names = {mark: name for name, mark in (SEPARATORS | DECIMALS).items()}
         return one_of(key, names.get(text, text.lower()), _CHOICES[key])
+    if key == "timezone":
+        return zone_name(text)
     try:
         if key == "encoding":
             "".encode(text)
-        if key == "timezone":
-            ZoneInfo(text)
-    except (LookupError, ValueError, OSError):
-        examples = "cp1251 or utf-16" if key == "encoding" else "Europe/Brussels or UTC"
-        raise ValueError(f"unknown {key} {text!r}; give a name such as {examples}") from None
+    except (LookupError, ValueError):
+        raise ValueError(f"unknown encoding {text!r}; give one such as cp1251 or utf-16") from None
     return text
 
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -71,7 +73,14 @@ def from_format(cells: Sequence[str], spelling: str) -> Stamps:
     except (ValueError, re.error) as error:
         raise ValueError(f"time_format {spelling!r} is not a strptime format: {error}") from None
     micros = times.tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64)
-    return _undated(micros, ~times.isna(), utc)
+    read = _undated(micros, ~times.isna(), utc)
+    if "%z" in spelling:  # pandas gives UTC, and the clock is wanted as written
+        for row in np.flatnonzero(read.readable):
+            with suppress(ValueError):
+                offset = datetime.strptime(texts[row], spelling).utcoffset() or timedelta()
+                read.offsets[row] = offset // timedelta(minutes=1)
+        read.micros[read.readable] += read.offsets[read.readable].astype(np.int64) * MINUTE
+    return read
 
 
 def from_numbers(values: NDArray[np.float64], unit: str) -> Stamps:

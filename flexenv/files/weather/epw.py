@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..tables.sources import sample_rows
 from ..tables.stamps import HOUR
 from ..tables.table import Chunk, Table
 from ..tables.text import TextFile
+from ..zones import offset_name
 
 _FIELDS = {"year": 0, "month": 1, "day": 2, "hour": 3, "dry bulb (°C)": 6}
 _MISSING = 99.9  # and above
@@ -59,7 +61,13 @@ def read_epw(file: File, options: Options) -> Recording:
         clock += pd.Series(clock).groupby(clock).cumcount().to_numpy() * (HOUR // per_hour)
     note_skipped(table)
     values = np.where(celsius < _MISSING, celsius, np.nan)[kept]
-    return Recording(table.label, "dry bulb (°C)", values, lines[kept], clock, dated=True)
+    recording = Recording(table.label, "dry bulb (°C)", values, lines[kept], clock, dated=True)
+    site = next(row for _, row in table.source.rows() if row and "location" in plain(row[0]))
+    hours = to_number("".join(site[8:9]).replace(",", "."), ".")
+    if not abs(hours) <= 14:
+        return recording
+    offsets = np.full(len(clock), round(60 * hours), np.int16)
+    return replace(recording, offsets=offsets, zone=offset_name(60 * hours))
 
 
 def _table(file: File, options: Options) -> tuple[Table, int]:

@@ -8,19 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ...signals.signal import Signal
-from ..local_time import local_clock, says_utc
-from ..signal.clock import Micros, usual_step
+from ..signal.clock import Micros, converted, usual_step
 from ..signal.read import read_series
 from ..signal.recording import Recording
-from ..signal.time_columns import time_columns
 from ..tables.names import find_name, listed
 from ..tables.options import Options
 from ..tables.stamps import DAY, HOUR
 from ..tables.table import Table
+from ..zones import offset_name, standard_offset
 from .epw import find_epw, read_epw
 from .temperatures import choose_column, given_scale, in_celsius
 
-TYPICAL_YEARS = range(1899, 1906)  # a typical year is dated within these, which no signal has
 _LONGEST_FILL = 180.0  # minutes
 _YEAR = round(365.25 * DAY)
 
@@ -46,12 +44,8 @@ def read_weather(
     given_scale(settings)
     given = source if (many := isinstance(source, list | tuple)) else [source]
     from_file = any(isinstance(each, str | os.PathLike) for each in given)
-    in_utc: set[str] = set()  # the tables whose headings say so
 
     def choose(table: Table) -> str | None:
-        for time in time_columns(table):
-            if says_utc(f"{table.layout.names[time.index]} {table.layout.sample[0][time.index]}"):
-                in_utc.add(table.label)
         return settings.column or choose_column(table)
 
     def adjust(recording: Recording) -> Recording:
@@ -62,12 +56,11 @@ def read_weather(
         joined = _as_one_year(clock) if recording.dated else None
         if joined is not None:
             clock, column = joined, f"{column}, a typical year"
-        if offsets is None and recording.label in in_utc and recording.dated:
-            offsets = np.zeros(len(clock), np.int16)
-        if offsets is not None:
-            clock, offsets = local_clock(
-                clock, offsets, recording.label, settings, joined is not None
-            )
+        if (zone := settings.timezone) and joined is not None:  # which has no summer time
+            zone = offset_name(standard := standard_offset(zone))
+            offsets = np.full(len(clock), standard, np.int16) if offsets is None else offsets
+        if zone and offsets is not None:
+            clock, offsets = converted(clock, offsets, zone)
         return replace(recording, clock=clock, offsets=offsets, column=column)
 
     sources = [_opened(each, settings) for each in given]
