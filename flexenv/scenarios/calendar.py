@@ -49,8 +49,8 @@ class Clock:
         origin = datetime.combine(min(dated), time(), dated[0].tzinfo) if dated else None
         parts, offsets, seen, end = [], [], list[tuple[float, float]](), 0.0
         for stretch, count in runs:
-            minutes, offset = np.arange(count) * apart, _first_offset(stretch)
-            offsets.append(np.full(count, offset or 0.0))
+            minutes, offset = np.arange(count) * float(apart), _first_offset(stretch)
+            offsets.append(np.full(count, float(offset or 0)))
             if origin and stretch.start:
                 minutes += _since(origin, stretch.start)
                 seen.append((_since(EPOCH, stretch.start), ahead := offset or 0.0))

@@ -35,7 +35,7 @@ CASES = {
     "repeated time": case([*timed(1, 2), f"{DAY} 0:30,3"], [1, 2, 3]),
     "unusual zone": case([f"2024-11-03 {h}:00,{i}" for i, h in enumerate("001")], [0, 1, 2]),
     "skipped hour": case(
-        timed(*range(6), day="2024-03-10"), list(range(6)), timezone="America/Denver"
+        timed(*range(6), day="2024-03-10"), [0, 1, 2, 3], list(range(6)), timezone="America/Denver"
     ),
     "offsets in one": case((timed(1, 2), [f"{DAY} 1:00+01:00,3"]), [1, 2, 3]),
     "dates in one": case((timed(1, 2), ["3", "4"]), [1, 2, 3, 4]),
