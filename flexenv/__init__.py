@@ -6,16 +6,16 @@ Importing the package registers the `flexenv/…` ids.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as _gym
-
 from . import devices, distributed
-from . import tasks as _tasks
 from ._clone import find_baselines as _find_baselines
 from ._compat.moved import forward_old_paths as _forward_old_paths
 from .loads.fleet import Fleet
 from .scoring.rollout import rollout
 from .signals.signal import Signal
+from .signals.statistics import SignalStatistics
+from .signals.synthetic import SyntheticSignal, synthetic_signal
 from .simulation.problem import NotApplicable, describe
+from .tasks import register_task
 
 if TYPE_CHECKING:
     from .envs.differentiable import DifferentiableBatch as DifferentiableBatch
@@ -28,13 +28,14 @@ if TYPE_CHECKING:
     from .optimum.solve import solve_optimum
     from .scoring.results.results import read_results
     from .scoring.running.benchmark import benchmark
-    from .signals.synthetic import synthetic_signal
 
 __version__ = "0.1.0"
 __all__ = [
     "Fleet",
     "NotApplicable",
     "Signal",
+    "SignalStatistics",
+    "SyntheticSignal",
     "benchmark",
     "describe",
     "devices",
@@ -44,6 +45,7 @@ __all__ = [
     "read_sessions",
     "read_signal",
     "read_weather",
+    "register_task",
     "rollout",
     "solve_optimum",
     "synthetic_signal",
@@ -61,7 +63,6 @@ _LAZY = {
     "read_signal": ".files.signal.read",
     "read_weather": ".files.weather",
     "solve_optimum": ".optimum.solve",
-    "synthetic_signal": ".signals.synthetic",
 }
 
 
@@ -78,11 +79,3 @@ def __dir__() -> list[str]:
 
 _forward_old_paths()
 _find_baselines()
-
-for _name in _tasks.TASKS:
-    _gym.register(
-        f"{_tasks.NAMESPACE}/{_name}",
-        entry_point="flexenv.envs.single:FlexEnv",
-        vector_entry_point="flexenv.envs.vector:FlexVectorEnv",
-        kwargs={"task": _name},
-    )

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from importlib.metadata import entry_points
+from numbers import Real
 from typing import Any, Literal
 from warnings import catch_warnings, warn
 
@@ -167,7 +168,7 @@ def register_task(
     else:
         task, defaults["signal"] = replace(task, forecast="fitted"), signal
     task = _with_defaults(task, defaults | {"forecast": forecast})
-    return register_with_gymnasium(task)
+    return _register(task)
 
 
 def find_task(task: str | Task) -> Task:
@@ -218,7 +219,7 @@ def _with_defaults(task: Task, defaults: Options) -> Task:
     return replace(task, defaults=defaults)
 
 
-def register_with_gymnasium(task: Task) -> str:
+def _register(task: Task) -> str:
     """A user's task goes into its spec whole, so that it reaches Gymnasium's worker processes."""
     env_id = task.name if "/" in task.name else f"{NAMESPACE}/{task.name}"
     if task.name in TASKS:
@@ -275,7 +276,9 @@ def _from_gymnasium(name: str, spec: Any) -> Task:
             "inside your policy"
         )
     task = replace(inner.definition, name=name, base=inner.task)
-    return _with_defaults(task, inner.options)
+    options = inner.options | {"exclude": tuple(inner.options["exclude"])}
+    usual = {k for k, v in options.items() if isinstance(v, Real | str | tuple) and v == OPTIONS[k]}
+    return _with_defaults(task, {k: v for k, v in options.items() if k not in usual})
 
 
 def _built_in(name: str, defaults: Options) -> Task:
@@ -313,8 +316,10 @@ _TASKS = (
         defaults={"step_minutes": 15.0, "episode_steps": 96},
     ),
 )
-TASKS = {task.name: task for task in _TASKS}
-_BUILT_IN = frozenset(TASKS)
+_BUILT_IN = frozenset(task.name for task in _TASKS)
+TASKS: dict[str, Task] = {}
+for _task in _TASKS:
+    _register(_task)
 
 _PAPER = ("Balancing-v0", "WindFirming-v0", "WindFirmingCausal-v0", "WindFirmingOptOut-v0")
 _DEVICES = ("Batteries-v0", "Thermal-v0", "Charging-v0", "Homes-v0")

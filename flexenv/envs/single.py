@@ -146,8 +146,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
                 f"max_episode_steps={episodes.steps} to play them all",
                 stacklevel=2,
             )
-        self.problem = Problem(fleet, step, horizon, episodes.statistics)
-        vars(self.problem).update(forecast=episodes.forecast, episode_steps=self.length)
+        known = episodes.statistics, episodes.forecast, self.length
+        self.problem = Problem(fleet, step, horizon, *known)
         self._simulator = self.batch(1)
         self.observation_space, self.action_space = self.problem.spaces()
         self._action_shape = (len(self.problem.fleet),)

@@ -60,9 +60,7 @@ class Episodes:
         clock, log_clock: when each episode starts in the signal, and in a user's log if any.
     """
 
-    def __init__(self, task: Task, fleet: Fleet, step_minutes: Any = None, **given: Any) -> None:
-        if step_minutes is None:  # a Problem, until hindsight.py gives its parts
-            fleet, step_minutes = fleet.fleet, fleet.step_minutes
+    def __init__(self, task: Task, fleet: Fleet, step_minutes: float, **given: Any) -> None:
         options = read_inputs({**OPTIONS, **given, "step_minutes": step_minutes})
         self._has_stores = bool(fleet.kind.any())
         if task.opt_out and self._has_stores:

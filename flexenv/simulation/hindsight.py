@@ -53,7 +53,8 @@ def given(
 ) -> Hindsight:
     """The episode that an environment with `reference=kilowatts` plays after `reset(seed=seed)`."""
     task, generator = TASKS["Homes-v0"], seeding.np_random(whole("seed", seed, 0))[0]
-    episodes = Episodes(task, problem, reference=kilowatts, weather=weather, sessions=sessions)
+    inputs = {"reference": kilowatts, "weather": weather, "sessions": sessions}
+    episodes = Episodes(task, problem.fleet, problem.step_minutes, **inputs)
     if drawn := [name for name in episodes.sources.values() if name.startswith("synthetic")]:
         warnings.warn(
             f"this optimum is for the {' and '.join(drawn)} that an environment with reference= "

@@ -7,17 +7,17 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats, fits_in_memory, positive, whole
+from .._checks import Floats, fits_in_memory, minutes, whole
 from ..loads.fleet import Fleet, as_fleet
 from ..loads.storage.stores import Stores
 from ..loads.windowed.limits import POWER_MAX, POWER_MIN, TO_UNIT, limits_table, window_steps
+from ..scenarios.references import MAX_REFERENCE as MAX_REFERENCE
+from ..signals.statistics import SignalStatistics
 from .observation import Layout
 from .observation import Observation as Observation
 from .stamps import Stamp, stamp_of, stamped
 
 MAX_HORIZON = 1_000
-MAX_REFERENCE = 10.0
-"""The largest reference, as a multiple of the fleet's capacity."""
 
 _DEFINING = ("fleet", "step_minutes", "horizon", "statistics", "forecast", "episode_steps")
 
@@ -29,10 +29,15 @@ class NotApplicable(ValueError):
 class Problem:
     """The fleet, step and horizon, with conversions between kW and the normalised spaces.
 
-    Users need `fleet`, `step_minutes`, `horizon`, `window_steps`, `stores` and the conversions.
-    The rest is shared within the package:
+    Users need `fleet`, `step_minutes`, `horizon`, `window_steps`, the first four attributes below
+    and the conversions. The rest is shared within the package.
 
     Attributes:
+        statistics: the reference's long-run size and persistence, from training days where there
+            are any, else from the whole record. None if there is only one fixed reference.
+        forecast: what observations show: "exact", "built-in", "fitted" or the user's "own".
+        episode_steps: the steps from a reset to the end of an episode. Like `forecast`, it is None
+            unless an environment made the problem.
         stores: the loads that are stores, and the constants of their levels' equation.
         windowed: (W,): the places of the others in the fleet.
         limits: (ROWS, N), the table that kernels read.
@@ -45,7 +50,7 @@ class Problem:
         fleet: Fleet,
         step_minutes: float = 5.0,
         horizon: int = 5,
-        statistics: Any = None,
+        statistics: SignalStatistics | None = None,
         forecast: str | None = None,
         episode_steps: int | None = None,
     ) -> None:
@@ -54,7 +59,7 @@ class Problem:
             raise ValueError("fleet can draw no power: give some load a power_max above zero")
         self.fleet, self.statistics = fleet, statistics
         self.forecast, self.episode_steps = forecast, episode_steps
-        self.step_minutes = positive("step_minutes", step_minutes)
+        self.step_minutes = minutes("step_minutes", step_minutes)
         self.horizon = whole("horizon", horizon, 0, MAX_HORIZON)
         self.window_steps = window_steps(fleet, self.step_minutes)
         self.stores, self.windowed = (
