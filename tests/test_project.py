@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[1]
     [
         ("first_rollout.py", r"cost / optimum  [1-9]\.\d+\n.*\nbreaches +0"),
         ("own_policy.py", r"\| EqualEffort \| \d\.\d+ \["),
-        ("benchmarks/lost_broadcasts.py --episodes 1", r"SharingADMM, lost by all at once \| 1\."),
+        ("own_distributed.py", r"status='passed'.*numbers_up=2, numbers_down=1"),
     ],
 )
 def test_example(example, expected, tmp_path):

@@ -18,7 +18,7 @@ _SIZES = np.linspace(0, 1, 201)  # excesses, as shares of the largest
 def breaches(days: Days) -> Results:
     """The share, size and cause of the paper's fleet's breaches under `qos="measure"`."""
     audit = Audit(len(days.episodes))
-    for info, (plans,) in days.steps(ProjectedGradient, "measure"):
+    for info, (plans, *_) in days.steps(ProjectedGradient, "measure"):
         audit.add(info["power"], plans)
     return {
         "episodes": days.episodes.tolist(),

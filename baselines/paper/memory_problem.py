@@ -13,7 +13,7 @@ from flexenv._checks import Floats
 from flexenv.loads.fleet import Fleet
 from flexenv.loads.windowed.limits import FALL, MEAN_MAX, MEAN_MIN, RISE, limits_table
 
-from ..projected_gradient import Loads, broadcast
+from ..projected_gradient import descend
 from .days import HORIZON, STEP_MINUTES
 
 ACCURACY = 1e-4  # kW: the most that a projected gradient step may move a solution
@@ -72,10 +72,10 @@ class MemoryProblem:
         self, plans: Floats, drawn: Floats, window: Floats, step_size: float, shift: str = "wrap"
     ) -> Floats:
         """One round of `ProjectedGradient`'s own code."""
-        loads = Loads(self.limits, step_size, self.fleet.weight)
-        error = broadcast(plans.sum(axis=0), window)
-        moved: Floats = loads.update(plans[None], drawn[None], error[None], shift)[0]
-        return moved
+        settings, loads = (self.limits, self.fleet.weight, step_size, shift), len(self.fleet)
+        error = (plans.sum(axis=0) - window)[None, None]
+        heard = error, np.zeros(loads, np.intp), np.ones((1, loads), np.bool_)
+        return np.asarray(descend(plans[None], drawn[None], *settings, *heard)[0])
 
     def iterates(
         self, windows: Floats, step_size: float, start: Floats | None = None

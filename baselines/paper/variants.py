@@ -7,7 +7,7 @@ import numpy as np
 
 from flexenv import Fleet
 from flexenv._checks import Floats
-from flexenv.controls.bids.market import greedy_price
+from flexenv.controls.clearing import clearing_prices
 from flexenv.scoring.results.statistics import ratio_of_sums
 
 from ..greedy import Greedy
@@ -57,7 +57,7 @@ def _accepted_error(reference: Floats) -> float:
     """The tracking error of the least cost at each step, were there power limits only."""
     fleet, rows = Fleet.paper(), (len(reference), 1)
     low, high = np.tile(fleet.power_min, rows), np.tile(fleet.power_max, rows)
-    price = greedy_price(reference, low, high, 1 / fleet.weight)  # which is minus the error
+    price = clearing_prices(reference, low, high, 1 / fleet.weight).grid  # minus the error
     return float(np.abs(price).sum() / np.abs(reference).sum())
 
 

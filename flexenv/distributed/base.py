@@ -110,7 +110,8 @@ def restarted(state: State, starting: NDArray[np.bool_], initial: Callable[[int]
     """A copy of `state` whose `starting` rows are taken from `initial(batch)`."""
     if not starting.any():
         return state
+    fresh = initial(len(starting))
     parts = tuple(part.copy() for part in state)
-    for part, fresh in zip(parts, initial(len(starting)), strict=True):
-        part[starting] = fresh[starting]
-    return parts
+    for part, start in zip(parts, fresh, strict=False):
+        part[starting] = start[starting]
+    return parts + fresh[len(parts) :]  # a state stored by release 0.1.0 may have fewer parts

@@ -18,7 +18,7 @@ from ..simulation.problem import Problem
 from .base import State
 from .network import Network
 from .policy import DistributedPolicy, overridden
-from .sides import Constants
+from .sides import PUBLIC, Constants
 from .views import Indices
 
 _NETWORKS = (Network(), Network(loss=0.3, delay=1))
@@ -224,6 +224,5 @@ def _split(problem: Problem, seed: int) -> list[Indices]:
 def _problem_of(problem: Problem, places: Indices) -> Problem:
     part = Problem(problem.fleet.take(places), problem.step_minutes, problem.horizon)
     part.window_steps = problem.window_steps  # which sets the depth of every load's history
-    if hasattr(problem, "statistics"):
-        part.statistics = problem.statistics
+    vars(part).update({name: getattr(problem, name, None) for name in PUBLIC})
     return part

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, whole
 from ..simulation.problem import Observation
 from .base import BROADCAST_ONLY, Policy, State
-from .sides import Constants, GridProblem, GridSide, LoadSide, feeder_index
+from .sides import PUBLIC, Constants, GridProblem, GridSide, LoadSide, feeder_index
 from .views import GridView, LoadView
 
 if TYPE_CHECKING:
@@ -85,13 +86,13 @@ class DistributedPolicy(Policy):
 
     def grid_problem(self) -> GridProblem:
         """What the grid's side is built from."""
-        problem, feeders = self.problem, getattr(self.problem.fleet, "feeders", None)
+        problem, feeders = self.problem, self.problem.fleet.feeders
         return GridProblem(
             loads=len(problem.fleet),
             step_minutes=problem.step_minutes,
             horizon=problem.horizon,
             constants=deepcopy(self.constants.results),
-            statistics=getattr(problem, "statistics", None),
+            **{name: getattr(problem, name, None) for name in PUBLIC},
             rating=None if feeders is None else feeders.rating,
             penalty=0.0 if feeders is None else feeders.penalty,
         )
@@ -115,6 +116,8 @@ class DistributedPolicy(Policy):
     ) -> tuple[Floats, State]:
         """One step over `link`, or without one on a perfect network."""
         shape = (len(seen.flat), len(self._feeder))
+        if len(state) < self._state_parts:  # as stored by release 0.1.0, without the last ones
+            state = (*state, *self.initial_state(shape[0])[len(state) :])
         *memory, sent, step = state or self._blank(shape[0])
         split = len(memory) - self._grid_parts
         of_loads, of_grid = tuple(memory[:split]), tuple(memory[split:])
@@ -150,6 +153,10 @@ class DistributedPolicy(Policy):
         if link:
             power = np.where(np.isinf(age), self.problem.fleet.rest, power)
         return power, () if self.stateless else (*of_loads, *of_grid, sent, step + 1)
+
+    @cached_property
+    def _state_parts(self) -> int:
+        return len(self.initial_state(1))
 
     def _blank(self, batch: int) -> State:
         sent = np.zeros((batch, self._feeders, self.grid.broadcast_size))

@@ -12,6 +12,9 @@ from ..simulation.problem import Problem
 from .base import State
 from .views import GridView, Indices, LoadView, Summed
 
+PUBLIC = ("statistics", "forecast", "episode_steps")
+"""What a `Problem` says of the task and not of the loads, so that both sides may know it."""
+
 
 class Constants:
     """Sums and extremes of the loads' constants, which the grid gathers once and passes on.
@@ -70,7 +73,7 @@ class GridProblem:
         step_minutes: the length of a step.
         horizon: the length of the forecast, in steps.
         constants: by name, the sums and extremes that the loads gave to `Constants`.
-        statistics: of the signal, as in `Problem`.
+        statistics, forecast, episode_steps: as in `Problem`.
         rating: (F,), kW: each feeder's; None in a fleet without feeders.
         penalty: the weight of overloads in the cost; 0 in a fleet without feeders.
     """
@@ -80,6 +83,8 @@ class GridProblem:
     horizon: int
     constants: dict[str, Any]
     statistics: Any
+    forecast: Any
+    episode_steps: Any
     rating: Floats | None
     penalty: float
 
@@ -135,7 +140,7 @@ class GridSide(ABC):
 
 def feeder_index(problem: Problem) -> tuple[Indices, int]:
     """Each load's feeder, and how many there are. A fleet without feeders is one group."""
-    feeders = getattr(problem.fleet, "feeders", None)
+    feeders = problem.fleet.feeders
     if feeders is None:
         return np.zeros(len(problem.fleet), np.intp), 1
     return np.array(feeders.index, np.intp), len(feeders)

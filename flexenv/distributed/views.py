@@ -88,7 +88,8 @@ class LoadView:
             return shaped("Summed messages", totals, batch, self.feeders)
         values = shaped("a message", np.asarray(message, np.float64), batch, loads)
         if self.feeders == 1 and self.connected.all():
-            return np.einsum("bik->bk", values)[:, None]  # type: ignore[no-any-return]
+            one = values.shape[2] == 1  # `sum` rounds less, but is slow across short rows
+            return np.asarray(values.sum(axis=1) if one else np.einsum("bik->bk", values))[:, None]
         totals = np.zeros((batch, self.feeders, values.shape[2]))
         _add_up(values, self.connected, self.feeder, totals)
         return totals

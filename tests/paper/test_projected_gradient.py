@@ -7,15 +7,11 @@ import daqp
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import flexenv
 from flexenv import Fleet
 from flexenv.baselines import ProjectedGradient
-from flexenv.baselines.projected_gradient import SHIFTS, Loads
-from flexenv.loads.windowed.limits import limits_table
 
 FLEET = Fleet(
     power_min=[0, -4, 1, -2],
@@ -109,26 +105,15 @@ def test_without_a_horizon_it_is_a_clipped_gradient_step(iterations, shift):
     np.testing.assert_allclose(flexenv.rollout(env, policy).power, expected, atol=1e-5)
 
 
-@given(st.integers(0, 2**32), st.integers(0, 8), st.sampled_from(SHIFTS))
-def test_a_load_alone_with_the_broadcast_updates_as_it_does_in_the_fleet(seed, horizon, shift):
-    random, limits = np.random.default_rng(seed), limits_table(Fleet.mixed(7), 5.0)
-    plans, drawn = random.normal(0, 4, (2, 7, horizon + 1)), random.normal(0, 4, (2, 7))
-    memory, error = random.uniform(0, 5, 7), random.normal(0, 20, (2, horizon + 1))
-    together = Loads(limits, 0.05, memory).update(plans, drawn, error, shift)
-    for load in range(7):
-        alone = Loads(limits[:, [load]].copy(), 0.05, memory[[load]])
-        own = alone.update(plans[:, [load]].copy(), drawn[:, [load]].copy(), error, shift)
-        np.testing.assert_array_equal(own[:, 0], together[:, load])
-
-
 def test_other_loads_reach_a_load_only_through_the_sum_of_their_plans():
     other = replace(FLEET, ramp_max=[0.2, 1, 1, 1], weight=[0.1, 4, 0.2, 3])
     plans = np.random.default_rng(0).integers(0, 3, (1, 4, 6)).astype(float)
     updated = []
     for fleet, order in ((FLEET, [0, 1, 2, 3]), (other, [0, 3, 1, 2])):
         env = gym.make("flexenv/Balancing-v0", fleet=fleet, reference=REFERENCE)
-        state = (plans[:, order].copy(),)
-        updated.append(ProjectedGradient(env).predict(env.reset()[0], state)[1][0][0])
+        policy = ProjectedGradient(env)
+        state = (plans[:, order].copy(), *policy.initial_state(1)[1:])
+        updated.append(policy.predict(env.reset()[0], state)[1][0][0])
     np.testing.assert_array_equal(updated[0][0], updated[1][0])
     assert not np.allclose(updated[0][1:], updated[1][1:])
 
