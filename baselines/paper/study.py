@@ -16,12 +16,12 @@ from flexenv import Fleet, Signal, __version__
 from flexenv._checks import whole
 from flexenv.files.atomic import replacing
 
-from .breaches import breaches
 from .days import FEASIBLE, Days, Results
-from .devices import devices
-from .tracking import against_optimum, tracking
-from .variants import settings, variants
-from .windup import windup
+from .experiments.breaches import breaches
+from .experiments.devices import devices
+from .experiments.tracking import against_optimum, tracking
+from .experiments.variants import settings, variants
+from .experiments.windup import windup
 
 FORMAT, FORMAT_VERSION = "flexenv-paper", 1
 DAYS = 100
@@ -72,10 +72,10 @@ def _experiments(
     every_day: Days, days: int, starting: Callable[[str], None], synthetic: bool
 ) -> Results:
     # These three load PIQP and much of SciPy, which `flexenv --help` should not wait for.
-    from .memory_problem import MemoryProblem
-    from .proof import Proof
-    from .stability import stability
-    from .statements import statements
+    from .theory.memory_problem import MemoryProblem
+    from .theory.proof import Proof
+    from .theory.stability import stability
+    from .theory.statements import statements
 
     many, few = every_day.at_most(days), every_day.at_most(max(days // 5, 1))
     starting("Windup")

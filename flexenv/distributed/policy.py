@@ -181,7 +181,7 @@ def overridden(policy: DistributedPolicy) -> list[str]:
     return [
         name
         for name in _FIXED
-        if getattr(getattr(policy, name), "__func__", None) is not getattr(DistributedPolicy, name)
+        if getattr(policy, name) != getattr(DistributedPolicy, name).__get__(policy)
     ]
 
 

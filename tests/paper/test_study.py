@@ -14,9 +14,9 @@ from matplotlib.image import imread
 import flexenv
 from flexenv.baselines import Greedy, ProjectedGradient
 from flexenv.baselines.paper import check_paper, figures, study
-from flexenv.baselines.paper.breaches import breaches
 from flexenv.baselines.paper.days import Days
-from flexenv.baselines.paper.tracking import tracking
+from flexenv.baselines.paper.experiments.breaches import breaches
+from flexenv.baselines.paper.experiments.tracking import tracking
 from flexenv.cli import main
 
 NAME = r"wind $\frac$ [bold].csv"

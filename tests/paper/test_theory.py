@@ -12,9 +12,9 @@ from scipy.sparse import kronsum
 import flexenv
 from flexenv import Fleet
 from flexenv.baselines import ProjectedGradient
-from flexenv.baselines.paper.memory_problem import MemoryProblem, norms, rotate
-from flexenv.baselines.paper.proof import Proof
-from flexenv.baselines.paper.statements import statements
+from flexenv.baselines.paper.theory.memory_problem import MemoryProblem, norms, rotate
+from flexenv.baselines.paper.theory.proof import Proof
+from flexenv.baselines.paper.theory.statements import statements
 
 seeds = st.integers(0, 2**32)
 

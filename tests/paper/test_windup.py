@@ -8,7 +8,7 @@ import pytest
 
 import flexenv
 from flexenv.baselines import DualAscent
-from flexenv.baselines.paper.windup import windup
+from flexenv.baselines.paper.experiments.windup import windup
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from flexenv import Fleet
 from flexenv._checks import Floats
 from flexenv.loads.windowed.limits import MEAN_MAX, POWER_MAX, RISE, TOLERANCE, limits_table
 
-from ..projected_gradient import ProjectedGradient
-from .days import HORIZON, STEP_MINUTES, Days, Results
+from ...projected_gradient import ProjectedGradient
+from ..days import HORIZON, STEP_MINUTES, Days, Results
 
 _SIZES = np.linspace(0, 1, 201)  # excesses, as shares of the largest
 

@@ -6,7 +6,7 @@ from flexenv import Fleet
 from flexenv.optimum.solve import solve_optimum
 from flexenv.scoring.results.statistics import ratio_of_sums
 
-from .days import MODES, Days, Results, Run
+from ..days import MODES, Days, Results, Run
 
 PAPER_ERROR = 0.163
 _START = 24  # steps; from rest, a load of the paper's fleet needs 20 to cross its power range

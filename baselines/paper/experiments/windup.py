@@ -6,9 +6,9 @@ import numpy as np
 from flexenv import describe, rollout
 from flexenv.scoring.rollout import Episode
 
-from ..dual_ascent import DualAscent
-from ..projected_gradient import ProjectedGradient
-from .days import Results
+from ...dual_ascent import DualAscent
+from ...projected_gradient import ProjectedGradient
+from ..days import Results
 
 SETTLED = 0.05  # of the reference
 

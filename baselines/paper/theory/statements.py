@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from flexenv import Fleet
 from flexenv._checks import Floats
 
-from .days import HORIZON, STEP_MINUTES, Results
+from ..days import HORIZON, STEP_MINUTES, Results
 from .memory_problem import ACCURACY, MemoryProblem, rotate
 from .proof import Proof
 

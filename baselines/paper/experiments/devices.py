@@ -13,10 +13,10 @@ from flexenv.scoring.rollout import Episode
 from flexenv.simulation.hindsight import course
 from flexenv.simulation.readings import Reading
 
-from ..greedy import Greedy
-from ..projected_gradient import ProjectedGradient
+from ...greedy import Greedy
+from ...projected_gradient import ProjectedGradient
+from ..days import MODES, Days, Results
 from .breaches import sizes
-from .days import MODES, Days, Results
 
 _NOTICED = 1e-3  # of a degree, a kWh or a percentage point; less is rounding
 

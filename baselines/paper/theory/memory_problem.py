@@ -13,8 +13,8 @@ from flexenv._checks import Floats
 from flexenv.loads.fleet import Fleet
 from flexenv.loads.windowed.limits import FALL, MEAN_MAX, MEAN_MIN, RISE, limits_table
 
-from ..projected_gradient import descend
-from .days import HORIZON, STEP_MINUTES
+from ...projected_gradient import descend
+from ..days import HORIZON, STEP_MINUTES
 
 ACCURACY = 1e-4  # kW: the most that a projected gradient step may move a solution
 

@@ -10,8 +10,8 @@ from flexenv._checks import Floats
 from flexenv.controls.clearing import clearing_prices
 from flexenv.scoring.results.statistics import ratio_of_sums
 
-from ..greedy import Greedy
-from .days import MODES, Days, Results, Run
+from ...greedy import Greedy
+from ..days import MODES, Days, Results, Run
 
 PAPER = "The paper's settings"
 

@@ -5,7 +5,7 @@ import numpy as np
 from flexenv import Fleet, project
 from flexenv._checks import Floats
 
-from .days import Results
+from ..days import Results
 from .memory_problem import ACCURACY, MemoryProblem, norms, rotate
 from .proof import Proof
 

@@ -1,0 +1,1 @@
+"""The paper's scenarios and claims, each measured on days of a signal."""
