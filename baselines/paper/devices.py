@@ -1,0 +1,3 @@
+"""Moved to `experiments.devices`."""
+
+from .experiments.devices import strays as strays
