@@ -29,7 +29,7 @@ Options = dict[str, Any]
 
 OPTIONS: Mapping[str, Any] = {
     **dict.fromkeys(("fleet", "loads", "signal", "reference", "forecast", "weather", "sessions")),
-    **dict.fromkeys(("split", "hold_out", "full_scale", "episode_steps")),
+    **dict.fromkeys(("split", "hold_out", "full_scale", "episode_steps", "timezone")),
     **{"exclude": (), "qos": "enforce", "horizon": 5, "step_minutes": 5.0},
 }
 """The options that decide an environment's episodes, with their values if no one sets them."""
@@ -167,8 +167,9 @@ def register_task(
         task = replace(task, signal=signal)
     else:
         task, defaults["signal"] = replace(task, forecast="fitted"), signal
-    task = _with_defaults(task, defaults | {"forecast": forecast})
-    return _register(task)
+    if isinstance(forecast, str) and forecast in FORECASTS:
+        task, forecast = replace(task, forecast=forecast), None
+    return _register(_with_defaults(task, defaults | {"forecast": forecast}))
 
 
 def find_task(task: str | Task) -> Task:
@@ -212,10 +213,6 @@ def _with_defaults(task: Task, defaults: Options) -> Task:
         defaults["step_minutes"] = minutes("step_minutes", defaults["step_minutes"])
     if "episode_steps" in defaults:
         whole("episode_steps", defaults["episode_steps"], 1)
-    if isinstance(defaults.get("forecast"), str) and defaults["forecast"] in FORECASTS:
-        task = replace(task, forecast=defaults.pop("forecast"))
-    elif "forecast" in defaults and not task.causal:
-        task = replace(task, forecast="fitted")
     return replace(task, defaults=defaults)
 
 
@@ -274,6 +271,11 @@ def _from_gymnasium(name: str, spec: Any) -> Task:
             f"{name} changes the environment through {type(env).__name__}, which the optimum and "
             "the baselines would not see; register it with kwargs alone, and put any wrapper "
             "inside your policy"
+        )
+    if inner.network:
+        raise ValueError(
+            f"{name} sets loss or delay, which are settings of a run; register it without them, "
+            "and give them to the run"
         )
     task = replace(inner.definition, name=name, base=inner.task)
     options = inner.options | {"exclude": tuple(inner.options["exclude"])}

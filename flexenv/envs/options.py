@@ -4,10 +4,12 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
+from ..distributed.network import Network
 from ..tasks import OPTIONS, Options, Task
 from .spec import Spec
 
-FIXED = frozenset({*OPTIONS, "task", "max_episode_steps", "num_envs", "autoreset_mode"})
+_OTHERS = ("task", "loss", "delay", "max_episode_steps", "num_envs", "autoreset_mode")
+FIXED = frozenset({*OPTIONS, *_OTHERS})
 
 
 class Built:
@@ -19,6 +21,7 @@ class Built:
     task: str
     definition: Task
     options: Options  # every option, with its default applied and its file read
+    network: Network
     qos: str
     length: int  # the steps from a reset to the truncation
     loaded: dict[str, tuple[str, Any]]  # see `Spec.loaded`

@@ -12,6 +12,11 @@ from numpy.typing import NDArray
 from .._checks import numbers, one_of
 from .._extras import require
 from ..controls.action_modes import REWARDS, Shared, View, difference_rewards
+from ..controls.features import BOUND
+from ..distributed.network import Network
+from ..simulation.flows import FLOWS
+from ..tasks import Task
+from .network import TrainingLink
 from .options import Built
 from .single import FlexEnv, by_load
 
@@ -23,21 +28,47 @@ ByAgent = dict[str, Any]
 
 
 def parallel_env(
-    task: str = "WindFirmingCausal-v0", *, reward: str = "team", **options: Any
+    task: str | Task = "WindFirmingCausal-v0",
+    *,
+    reward: str = "team",
+    loss: float = 0.0,
+    delay: int = 0,
+    **options: Any,
 ) -> "FlexParallelEnv":
     """A PettingZoo environment in which every load is an agent.
 
     An agent observes and acts as a row of `flexenv.wrappers.shared_control` does: it sees its own
     limits and history, and the broadcast. Agents take the fleet's names, or `load_0`, `load_1`, ….
     An agent's info holds its `requested` and drawn `power` (among devices, also its `baseline` and
-    `level`), and the fleet's `error`, `cost` and `episode_index`.
+    `level`), and the fleet's `error`, `cost` and `episode_index`. With feeders it holds its own
+    feeder's `feeder_flow`, `feeder_overload` and `feeder_rating`.
+
+    On a failing network an agent observes the broadcast that it last heard, and its info gives that
+    broadcast's `age` in steps. Until it has heard one it sees zeros there, the age is infinite, and
+    its load rests.
 
     Args:
         task: a task's id.
         reward: "team" or "difference", as for `shared_control`.
+        loss: the probability that an agent is cut off for a step. It then hears nothing, and its
+            load is missing from the sums in the broadcast.
+        delay: steps by which the broadcast arrives late.
         options: as for `gym.make`.
+
+    Returns:
+        A `pettingzoo.ParallelEnv`.
+
+    Raises:
+        ValueError: if an option is invalid, or two loads have the same name.
+
+    Example:
+        >>> env = parallel_env("Homes-v0", loads=5, loss=0.1)
+        >>> observations, infos = env.reset(seed=0)
+        >>> env.agents[:2], env.action_space("load_0").shape
+        (['load_0', 'load_1'], (1,))
     """
-    return FlexParallelEnv(FlexEnv(task, **options), one_of("reward", reward, REWARDS))
+    reward, network = one_of("reward", reward, REWARDS), Network(loss, delay)
+    return FlexParallelEnv(FlexEnv(task, **options), reward, network)
 
 
 class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
@@ -45,9 +76,13 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
 
     metadata = {**FlexEnv.metadata, "name": "flexenv_v0", "is_parallelizable": True}  # noqa: RUF012
 
-    def __init__(self, env: FlexEnv, reward: str) -> None:
+    network, _link = Network(), None  # for those that were pickled without them
+
+    def __init__(self, env: FlexEnv, reward: str, network: Network) -> None:
         self._env, self._reward = env, reward
         self.__dict__.update(task=env.task, qos=env.qos)
+        self.definition, self.options, self.network = env.definition, env.options, network
+        self._link = TrainingLink(network, env.problem, 1) if network else None
         self.problem, self.render_mode = env.problem, env.render_mode
         fleet, control = env.problem.fleet, Shared(env.problem)
         self.possible_agents = list(fleet.names or (f"load_{i}" for i in range(len(fleet))))
@@ -59,6 +94,14 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
         self._control, self._spaces = control, control.spaces()
         self._view: View | None = None
         self._own_spaces: dict[str, tuple[Box, Box]] = {}
+
+    @property
+    def observation_spaces(self) -> dict[str, Box]:
+        return {agent: self.observation_space(agent) for agent in self.possible_agents}
+
+    @property
+    def action_spaces(self) -> dict[str, Box]:
+        return {agent: self.action_space(agent) for agent in self.possible_agents}
 
     def observation_space(self, agent: str) -> Box:
         return self._spaces_of(agent)[0]
@@ -73,12 +116,16 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
         chosen = {"episode": (options or {}).get("episode")}
         observation, info = self._env.reset(seed=seed, options=chosen)
         self.agents = self.possible_agents.copy()
+        if self._link:
+            self._link.restart(0, seed, info["episode_index"])
         return self._look(observation), self._infos(info)
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents or self._view is None:
             raise ResetNeeded("no episode is running; call reset() before step()")
         power = self._control.request(self._view, np.clip(self._in_order(actions), -1, 1))[0]
+        if self._link:
+            power = np.where(np.isinf(self._link.age[0]), self.problem.fleet.rest, power)
         observation, team, terminated, truncated, info = self._env.step(
             self.problem.to_action(power)
         )
@@ -104,13 +151,22 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
 
     def _look(self, observation: NDArray[np.float32]) -> ByAgent:
         self._view = self._control.view(self.problem.decode(observation[None]), ())
-        return self._by_agent(row.copy() for row in self._view.observation)  # no shared memory
+        rows = self._view.observation
+        if self._link:
+            sent = self._control.features.broadcast(self._view.seen, self._link.advance())
+            heard = self._link.hear(np.stack(sent, axis=1)[:, None])[0].clip(-BOUND, BOUND)
+            rows = np.concatenate([rows[:, : -len(sent)], heard], axis=1, dtype=np.float32)
+        return self._by_agent(row.copy() for row in rows)  # no shared memory
 
     def _infos(self, info: dict[str, Any]) -> ByAgent:
-        keys = by_load(self.problem)
+        own = {key: info[key] for key in by_load(self.problem)}
+        if feeders := self.problem.fleet.feeders:
+            own |= {key: info[key][feeders.index] for key in FLOWS}
+        if self._link:
+            own["age"] = self._link.age[0]
         common = {key: info[key] for key in ("error", "cost", "episode_index")}
-        rows = np.column_stack([info[key] for key in keys]).tolist()
-        return self._by_agent(dict(zip(keys, row, strict=True), **common) for row in rows)
+        rows = np.column_stack(list(own.values())).tolist()
+        return self._by_agent(dict(zip(own, row, strict=True), **common) for row in rows)
 
     def _by_agent(self, values: Any) -> ByAgent:
         return dict(zip(self.possible_agents, values, strict=True))

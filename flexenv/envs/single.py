@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, one_of, whole
 from .._compat.pickles import FORMAT, is_old, rebuild
+from ..distributed.network import Network
 from ..loads.fleet import Fleet
 from ..scenarios.episodes import Episodes
 from ..scenarios.fleets import chosen_fleet
@@ -20,6 +21,7 @@ from ..simulation.flows import FLOWS
 from ..simulation.problem import MAX_HORIZON, Problem
 from ..simulation.simulator import Simulator, checked_actions
 from ..tasks import EPISODE_STEPS, OPTIONS, Task, find_task
+from .network import TrainingLink
 from .options import Built
 from .spec import from_json
 from .time_limit import time_limit
@@ -72,6 +74,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         weather: outdoor °C, as a file, a pandas Series or one number a step. By default, synthetic.
         sessions: cars' visits, as a file or a DataFrame with the columns `charger`, `arrival`,
             `departure` and `energy`. A log brings its own chargers. By default, synthetic.
+        timezone: of the place, such as "Europe/Paris": devices live by its local time. By default,
+            the zone that the signal, the log or the weather names.
         split: "train" (the default), "validation" or "test": a part of the built-in signal, or of
             your own if you give `hold_out`.
         hold_out: the share of your signal's episodes, from its end, for "test", and as many before
@@ -88,6 +92,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             divide the energy window of a fleet that you give; a task's own fleet adapts its window
             to any step that divides a day.
         episode_steps: steps in an episode, 288 by default.
+        loss: the probability that a load is cut off for a step, and so repeats its last request.
+        delay: steps by which requests arrive late. Until one arrives, a load rests.
         max_episode_steps: stops a longer episode there. Above the default of `episode_steps`, it
             takes that one's place.
         render_mode: None or "rgb_array". Only this can be changed afterwards.
@@ -106,6 +112,7 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         forecast: Any = None,
         weather: Any = None,
         sessions: Any = None,
+        timezone: str | None = None,
         split: str | None = None,
         hold_out: float | tuple[float, float] | None = None,
         exclude: Sequence[int] = (),
@@ -114,6 +121,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         horizon: int | None = None,
         step_minutes: float | str | None = None,
         episode_steps: int | None = None,
+        loss: float = 0.0,
+        delay: int = 0,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
     ) -> None:
@@ -121,6 +130,7 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             name: from_json(name, value) for name, value in locals().items() if name in OPTIONS
         }
         self.definition = task = find_task(task)
+        self.network = Network(loss, delay)
         limit, asked = time_limit(self, max_episode_steps), task.options(given)
         length_given = episode_steps is not None or asked["reference"] is not None
         if limit and not length_given and limit > (asked["episode_steps"] or EPISODE_STEPS):
@@ -148,7 +158,7 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             )
         known = episodes.statistics, episodes.forecast, self.length
         self.problem = Problem(fleet, step, horizon, *known)
-        self._simulator = self.batch(1)
+        self._simulator, self._link = self.batch(1), self.link(1)
         self.observation_space, self.action_space = self.problem.spaces()
         self._action_shape = (len(self.problem.fleet),)
         self._index: int | None = None
@@ -169,6 +179,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         self.scenario = scenario = self.episodes.draw(self.np_random, options)
         self._simulator.start(0, scenario)
         self._index = scenario.index
+        if self._link:
+            self._link.restart(0, seed, scenario.index)
         info = dict.fromkeys(MEASURES, 0.0) | dict.fromkeys(COUNTS, 0)
         arrays = idle_arrays(self.problem)
         return self._simulator.observe()[0], {**info, **arrays, "episode_index": scenario.index}
@@ -177,7 +189,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         left = self.length - self._simulator.clock.item()
         if self._index is None or not left:
             raise ResetNeeded("no episode is running; call reset() before step()")
-        outcome = self._simulator.step(checked_actions(action, self._action_shape)[None])
+        actions = checked_actions(action, self._action_shape)[None]
+        outcome = self._simulator.step(self._link.carry(actions) if self._link else actions)
         values = outcome.measures.tolist()[0] + outcome.counts.tolist()[0]
         info: dict[str, Any] = dict(zip(_NUMBERS, values, strict=True))
         info["requested"], info["power"] = outcome.requested[0], outcome.power[0]
@@ -204,6 +217,10 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         shape = self.problem, self.episodes.steps, self.qos == "enforce", size
         persistence, opt_out = self.episodes.persistence, self.definition.opt_out
         return Simulator(*shape, persistence=persistence, opt_out=opt_out)
+
+    def link(self, size: int) -> TrainingLink | None:
+        """A new link to `size` copies of the loads; None on a perfect network."""
+        return TrainingLink(self.network, self.problem, size) if self.network else None
 
     def visit(self, function: Callable[["FlexEnv"], Any]) -> Any:
         """`function(self)`: how `bare_policy` reaches an environment in another process."""

@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 import os
 import zlib
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from enum import Enum
 from typing import Any
 
@@ -128,6 +128,8 @@ def _listed(value: Any) -> Any:
         return value.name
     if isinstance(value, timedelta):
         return value / timedelta(minutes=1)
+    if isinstance(value, tzinfo):
+        return str(value)
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, os.PathLike):

@@ -63,7 +63,8 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         )
         self.length, self.render_mode = single.length, single.render_mode
         self.problem, self.episodes = single.problem, single.episodes
-        self._simulator = single.batch(self.num_envs)
+        self.network, self._link = single.network, single.link(num_envs)
+        self._simulator = single.batch(num_envs)
         self.single_observation_space = single.observation_space
         self.single_action_space = single.action_space
         self.observation_space = batch_space(single.observation_space, self.num_envs)
@@ -119,9 +120,9 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         if not (self._started or mask.all()):
             raise ResetNeeded("reset every environment once before using reset_mask")
         each = self._each_options(options)
-        self._seed(mask, self._each_seed(seed))
+        self._seed(mask, seeds := self._each_seed(seed))
         self._started = True
-        return self._restart(mask, each), _masked(self._idle_info(), mask)
+        return self._restart(mask, each, seeds), _masked(self._idle_info(), mask)
 
     def step(self, actions: ArrayLike) -> tuple[Array, Floats, Mask, Mask, Info]:
         simulator = self._simulator
@@ -135,7 +136,8 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
                 "reset(options={'reset_mask': truncated}) before step()"
             )
         shape = (self.num_envs, len(self.problem.fleet))
-        outcome = simulator.step(checked_actions(actions, shape, ended if restarting else None))
+        actions = checked_actions(actions, shape, ended if restarting else None)
+        outcome = simulator.step(self._link.carry(actions) if self._link else actions)
         observation = outcome.observation
         info: Info = dict(zip(MEASURES, outcome.measures.T.copy(), strict=True))
         info.update(zip(COUNTS, outcome.counts.T.copy(), strict=True))
@@ -203,11 +205,15 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
             raise ValueError(f"episode must be one number or {self.num_envs}, not {len(episodes)}")
         return [{"episode": self.episodes.chosen(options | {"episode": k})} for k in episodes]
 
-    def _restart(self, mask: Mask, options: list[Info] | None = None) -> Array:
+    def _restart(
+        self, mask: Mask, options: Sequence[Info] = (), seeds: Sequence[int | None] = ()
+    ) -> Array:
         for row in np.flatnonzero(mask).tolist():
             scenario = self.episodes.draw(self._generators[row], options[row] if options else None)
             self._simulator.start(row, scenario)
             self._index[row] = scenario.index
+            if self._link:
+                self._link.restart(row, seeds[row] if seeds else None, scenario.index)
         return self._simulator.observe()
 
     def _idle_info(self) -> Info:

@@ -14,6 +14,7 @@ from ..signals.statistics import SignalStatistics
 from ..signals.synthetic import SPLITS
 from ..tasks import OPTIONS, Options, Task
 from .calendar import DAY
+from .clock import local_clock
 from .disturbances import Disturbances
 from .forecasts import OwnForecast
 from .inputs import as_signal as as_signal
@@ -57,7 +58,7 @@ class Episodes:
         forecast: "exact", "built-in", "fitted" or "own".
         persistence: (horizon,): the shares of s(t) that a built-in or fitted forecast keeps.
         sources: the names of the other inputs, by "forecast", "weather", "hot_water", "sessions".
-        clock, log_clock: when each episode starts in the signal, and in a user's log if any.
+        clock, log_clock: when each episode starts in local time, and in a user's log if any.
     """
 
     def __init__(self, task: Task, fleet: Fleet, step_minutes: float, **given: Any) -> None:
@@ -74,9 +75,9 @@ class Episodes:
         self.steps, self.count, self.full_scale = cut.steps, len(cut.whole), cut.full_scale
         stream = split if options["signal"] is None else "own"
         inputs = options["weather"], options["sessions"]
-        self._around = Disturbances(fleet, step_minutes, cut.clock, self.steps, stream, *inputs)
-        self.sources = self._around.sources
-        self.clock, self.log_clock = cut.clock, self._around.log_clock
+        self.clock = local_clock(cut.clock, options["timezone"], *inputs, self._has_stores)
+        self._around = Disturbances(fleet, step_minutes, self.clock, self.steps, stream, *inputs)
+        self.sources, self.log_clock = self._around.sources, self._around.log_clock
         self.usable = np.arange(self.count)
         self._barred: list[tuple[Mask, str]] = []
         self._bar(~cut.whole, "touches a gap in the signal")
@@ -105,7 +106,7 @@ class Episodes:
     def scenario(self, index: int, absences: Any, entropy: int | None) -> Scenario:
         """The episode that follows from what `draw` chose at random."""
         cut, own = self._references, self._own_forecast
-        start = index, cut.of(index), cut.minutes[index], absences, cut.clock.minutes[index] % DAY
+        start = index, cut.of(index), cut.minutes[index], absences, self.clock.minutes[index] % DAY
         devices = None, None
         if entropy is not None:
             devices = self._around.weather(index), self._around.events(index, entropy)

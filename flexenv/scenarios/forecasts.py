@@ -1,12 +1,12 @@
 """A user's own forecast of the signal, laid on the steps of each episode."""
 
 import warnings
-from datetime import timedelta
 
 import numpy as np
 
 from .._checks import Floats, fits_in_memory
 from ..signals.signal import Signal, Stretch
+from .calendar import minutes_between
 from .references import Mask, References
 
 _FAR_OFF = 1.6  # times the reference's rms; an unrelated series misses by 1.4, a flipped one by 2
@@ -113,7 +113,7 @@ class OwnForecast:
         for stretch, count in references.runs:
             table = np.full((count, references.steps), np.nan)
             for other, values in forecast.parts():
-                start = _minutes_between(other, stretch)
+                start = minutes_between(other, stretch)
                 means = self._means(values, forecast.step_minutes, start, count)
                 table = np.where(np.isnan(table), means, table)
             tables.append(table)
@@ -131,13 +131,3 @@ class OwnForecast:
 
         means = sums(np.nan_to_num(values)) / np.diff(edges)
         return np.where(sums(np.isnan(values) * 1.0) > 0, np.nan, means).reshape(episodes, steps)
-
-
-def _minutes_between(first: Stretch, second: Stretch) -> float:
-    """The true time from one stretch's start to another's, which may be negative."""
-    assert first.start and second.start
-    if second.start < first.start:
-        return -_minutes_between(second, first)
-    changes = zip(first.clock_changes, first.clock_shifts, strict=False)
-    skipped = sum(shift for change, shift in changes if change <= second.start)
-    return (second.start - first.start) / timedelta(minutes=1) - skipped

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from .._checks import Floats, numbers, series
+from ..files.zones import zone_name
 from ..loads.fleet import as_fleet
 from ..signals.signal import Signal
 from ..tasks import FORECASTS, Options
@@ -27,6 +28,8 @@ def read_inputs(options: Options) -> Options:
     for name in INPUTS:
         if options[name] is not None:
             read[name] = readers[name](options[name])
+    if options["timezone"] is not None:
+        read["timezone"] = zone_name(options["timezone"])
     return read
 
 

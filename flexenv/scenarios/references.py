@@ -56,7 +56,7 @@ class References:
             return
         self.signal = source = signal or task.signal.split(split)
         self._stretched = task.reference == "stretched"
-        self._cut(on_step(source, self.step), source.name)
+        self._cut(on_step(source, self.step, task.causal), source.name)
         if not self._stretched:
             default = task.signal.full_scale if signal is None else None
             self.full_scale = full_scale or default or _typical_peak(source)
