@@ -85,7 +85,8 @@ class References:
         ends = np.cumsum([count for _, count in self.runs])[:-1]
         runs = np.split(np.where(chosen[:, None], blocks, np.nan), ends)
         runs = [run.ravel()[::held] for run in runs]
-        return self._in_kilowatts(SignalStatistics.of(runs, self.step * held, source))
+        starts = [stretch.minute_of_hour for stretch, _ in self.runs]
+        return self._in_kilowatts(SignalStatistics.of(runs, self.step * held, source, starts))
 
     def training_statistics(self) -> SignalStatistics:
         """Of the built-in signal's whole training split, whichever split was cut."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats
 
 _LONGEST_LAG = 1440.0  # minutes
+_HOURLY_LAG = 9  # hours
 _CHUNK = 2**20  # samples in one Fourier transform, which bounds the memory
 
 
@@ -24,6 +25,9 @@ class SignalStatistics:
         correlations: (lags,): the autocorrelation at 0, 1, 2, … times `step_minutes`, for up to a
             day or half of the record.
         source: the days that were measured, in words.
+        hourly: (steps in an hour, lags): as `correlations`, for nine hours, but from each step of
+            the hour apart, which shows an hourly schedule. None unless an hour has 2 to 12 steps
+            and two weeks were measured.
         forecast_rms: (horizon,), kW: the root mean square error of a user's own forecast at each
             lead, on the same days. None for any other forecast.
 
@@ -41,11 +45,17 @@ class SignalStatistics:
     step_minutes: float
     correlations: Floats = field(repr=False)
     source: str
+    hourly: Floats | None = field(default=None, repr=False)
     forecast_rms: Floats | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, runs: Sequence[Floats], step_minutes: float, source: str) -> "SignalStatistics":
-        """Measure runs of evenly spaced samples, in which NaN marks those to leave out."""
+    def of(
+        cls, runs: Sequence[Floats], step_minutes: float, source: str, starts: ArrayLike = 0.0
+    ) -> "SignalStatistics":
+        """Measure runs of evenly spaced samples, in which NaN marks those to leave out.
+
+        `starts` gives the minute of the hour at which each run begins.
+        """
         count = sum(int(np.count_nonzero(~np.isnan(run))) for run in runs)
         mean = sum(float(np.nansum(run)) for run in runs) / count
         lags = min(int(_LONGEST_LAG / step_minutes), max(map(len, runs)) // 2) + 1
@@ -59,7 +69,14 @@ class SignalStatistics:
         std = float(np.sqrt(max(covariance[0], 0)))
         if std <= 1e-9 * abs(mean):  # a constant persists for ever
             return cls(mean, 0.0, step_minutes, np.ones(len(covariance)), source)
-        return cls(mean, std, step_minutes, (covariance / covariance[0]).clip(-1, 1), source)
+        hourly, parts = None, round(60 / step_minutes)
+        if 2 <= parts <= 12 and np.isclose(parts * step_minutes, 60) and count >= 14 * 24 * parts:
+            firsts = (np.broadcast_to(starts, len(runs)) / step_minutes + 1e-3).astype(np.intp)
+            each = zip(runs, firsts, strict=True)
+            sums = np.sum([_hourly_sums(run - mean, first, parts) for run, first in each], axis=0)
+            hourly = sums / sums[:, 0].mean()
+        correlations = (covariance / covariance[0]).clip(-1, 1)
+        return cls(mean, std, step_minutes, correlations, source, hourly)
 
     @property
     def rms(self) -> float:
@@ -103,3 +120,12 @@ def _lagged_sums(values: Floats, lags: int) -> Floats:
     size = 1 << (len(values) + lags).bit_length()
     spectrum = np.fft.rfft(values, size)
     return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:lags]
+
+
+def _hourly_sums(values: Floats, first: int, parts: int) -> Floats:
+    """Σ x[t] x[t + k] over the t at each of an hour's steps, of which x[0] is at step `first`."""
+    hours = (first + len(values)) // parts + 1
+    table = np.zeros((hours + _HOURLY_LAG, parts))
+    table.ravel()[first : first + len(values)] = np.nan_to_num(values)
+    sums = np.hstack([table[:hours].T @ table[k : k + hours] for k in range(_HOURLY_LAG + 1)])
+    return np.array([sums[part, part : part + _HOURLY_LAG * parts + 1] for part in range(parts)])
