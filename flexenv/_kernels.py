@@ -4,6 +4,7 @@ The kernels release the GIL and run on a plain thread pool. Numba's own `paralle
 because its OpenMP layer aborts any process forked after a kernel has run.
 """
 
+import contextlib
 import functools
 import os
 from collections.abc import Callable
@@ -11,6 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
+
+from ._kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,24 +23,25 @@ def kernel(
 ) -> Callable[[Function], Function]:
     """Compile on first use, with a disk cache wherever one can be written.
 
-    Numba renews a cached kernel only when the kernel's own file changes, so kernels call no
-    kernel of another module unless, as in the solver, they see to that themselves.
+    A kernel may use the constants and kernels of any module: it is compiled afresh if they change.
     `reorder_sums` lets sums use SIMD; NaN and infinity keep their rules. `no_nan` promises that
     the kernel meets no NaN, which makes `min` and `max` one instruction each.
     """
     flags = {*("reassoc", "nsz") * reorder_sums, *("nnan", "nsz") * no_nan}
     options = {
         "nogil": True,
+        "no_cfunc_wrapper": True,
         "error_model": "numpy",
         "inline": "always" if inline else "never",
         "fastmath": flags or False,
     }
 
     def decorate(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # neither the install nor the user's cache folder is writable
-            return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+        if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+            with contextlib.suppress(RuntimeError):  # no folder for a cache can be written
+                compiled._cache = KernelCache(compiled)  # noqa: SLF001
+        return cast(Function, compiled)
 
     return decorate
 

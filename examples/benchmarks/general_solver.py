@@ -8,7 +8,7 @@ from flexenv.optimum.program import WindowedLoads
 
 
 def diagonal(values):
-    return sparse.diags_array(np.ravel(values), dtype=float)
+    return sparse.diags_array(np.ravel(values), dtype=float, format="csr")
 
 
 def windowed_part(loads, durations):
@@ -21,7 +21,7 @@ def windowed_part(loads, durations):
         "P": diagonal(np.outer(durations, loads.weight)),
         "c": np.zeros(steps * count),
         "constant": 0.0,
-        "sums": sparse.kron(sparse.eye_array(steps), np.ones((1, count))),
+        "power": sparse.eye_array(steps * count),
         "A": sparse.csr_array((0, steps * count)),
         "G": sparse.kron(sparse.vstack([change, mean]), sparse.eye_array(count)),
         "h_l": loads.low[1:].ravel(),
@@ -45,45 +45,67 @@ def store_part(loads, durations):
     stored -= diagonal(loads.gain / loads.efficiency) @ discharge
     kept = diagonal(loads.keep) @ sparse.eye_array(size, k=-count) @ level
     effort = both.T @ diagonal(np.outer(durations, loads.weight)) @ both
+    split = lossy & (low < 0) & (high > 0)
+    turns = diagonal(1 / np.where(split, high, 1)) @ charge
+    turns -= diagonal(1 / np.where(split, low, 1)) @ discharge
     return {
         "P": effort + level.T @ diagonal(hedge) @ level,
         "c": -level.T @ (hedge * middle),
         "constant": hedge @ middle**2 / 2,
-        "sums": sparse.kron(sparse.eye_array(steps), np.ones((1, count))) @ (charge - discharge),
+        "power": charge - discharge,
         "A": level - kept - stored,
-        "G": both[lossy],
-        "h_l": np.full(lossy.sum(), -np.inf),
-        "h_u": high[lossy],
+        "G": turns[split],
+        "h_l": np.full(split.sum(), -np.inf),
+        "h_u": np.ones(split.sum()),
         "x_l": np.r_[low * ~lossy, np.zeros(lossy.sum()), loads.level_min.ravel()],
-        "x_u": np.r_[
-            np.where(lossy, np.inf, high), np.full(lossy.sum(), np.inf), loads.level_max.ravel()
-        ],
+        "x_u": np.r_[high, -low[lossy], loads.level_max.ravel()],
+    }
+
+
+def coupling_part(program):
+    """The variables are the T errors, the (T, F) overloads and the flows within the ratings."""
+    feeders, steps = program.feeders, len(program.reference)
+    rating = np.tile(feeders.rating, steps) if feeders else np.zeros(0)
+    penalty = np.repeat(program.durations * feeders.penalty, len(feeders.rating)) if feeders else []
+    flows, limit = (
+        sparse.eye_array(len(rating)),
+        np.r_[np.full(steps + len(rating), np.inf), rating],
+    )
+    return {
+        "P": diagonal(np.r_[program.durations * program.trust, penalty, 0 * rating]),
+        "c": np.zeros(len(limit)),
+        "constant": 0.0,
+        "sums": -sparse.block_diag([sparse.eye_array(steps), sparse.hstack([flows, flows])]),
+        "A": sparse.csr_array((0, len(limit))),
+        "G": sparse.csr_array((0, len(limit))),
+        "h_l": [],
+        "h_u": [],
+        "x_l": -limit,
+        "x_u": limit,
     }
 
 
 def written_out(program):
-    """PIQP's arguments, with the T errors as the last variables, and the cost's constant."""
-    parts = [
-        (windowed_part if isinstance(loads, WindowedLoads) else store_part)(
-            loads, program.durations
-        )
-        for loads in program.families
-    ]
-    each = {name: [part[name] for part in parts] for name in parts[0]}
-    steps, free = len(program.reference), np.full(len(program.reference), np.inf)
-    sums = sparse.hstack([*each["sums"], -sparse.eye_array(steps)])
-    dynamics, rows = (sparse.block_diag([*each[n], sparse.csr_array((0, steps))]) for n in "AG")
-    cost = sparse.block_diag([*each["P"], diagonal(program.durations * program.trust)])
+    """PIQP's arguments, and the cost's constant."""
+    feeders, by_step, parts = program.feeders, sparse.eye_array(len(program.reference)), []
+    for loads in program.families:
+        write = windowed_part if isinstance(loads, WindowedLoads) else store_part
+        part, sums = write(loads, program.durations), [np.ones((1, len(loads.index)))]
+        if feeders:
+            sums.append(
+                1.0 * (np.arange(len(feeders.rating))[:, None] == feeders.index[loads.index])
+            )
+        part["sums"] = sparse.vstack([sparse.kron(by_step, each) for each in sums]) @ part["power"]
+        parts.append(part)
+    parts.append(coupling_part(program))
+    each = {name: [part[name] for part in parts] for name in parts[-1]}
+    dynamics, baseline = sparse.block_diag(each["A"]), feeders.baseline if feeders else []
     return {
-        "P": sparse.csc_matrix(cost),
-        "c": np.concatenate([*each["c"], np.zeros(steps)]),
-        "A": sparse.csc_matrix(sparse.vstack([sums, dynamics])),
-        "b": np.r_[program.reference, np.zeros(dynamics.shape[0])],
-        "G": sparse.csc_matrix(rows),
-        "h_l": np.concatenate(each["h_l"]),
-        "h_u": np.concatenate(each["h_u"]),
-        "x_l": np.concatenate([*each["x_l"], -free]),
-        "x_u": np.concatenate([*each["x_u"], free]),
+        "P": sparse.csc_matrix(sparse.block_diag(each["P"])),
+        "A": sparse.csc_matrix(sparse.vstack([sparse.hstack(each["sums"]), dynamics])),
+        "b": np.r_[program.reference, -np.ravel(baseline), np.zeros(dynamics.shape[0])],
+        "G": sparse.csc_matrix(sparse.block_diag(each["G"])),
+        **{name: np.concatenate(each[name]) for name in ("c", "h_l", "h_u", "x_l", "x_u")},
     }, sum(each["constant"])
 
 

@@ -14,14 +14,19 @@ from .program import Program, Solution
 _FORMAT = 2
 
 
+def folder() -> Path:
+    """The cache's root: `FLEXENV_CACHE` if that is set, else the user's cache folder."""
+    return Path(os.environ.get("FLEXENV_CACHE") or platformdirs.user_cache_dir("flexenv"))
+
+
 def entry_of(program: Program) -> Path:
     """Where that programme's solution is kept."""
     digest, arrays = hashlib.sha256(), [program.reference, program.durations, program.trust]
-    for array in arrays + [part for loads in program.families for part in vars(loads).values()]:
-        digest.update(repr(array.shape).encode())
+    parts = (*program.families, program.feeders) if program.feeders else program.families
+    for array in arrays + [field for part in parts for field in vars(part).values()]:
+        digest.update(repr(np.shape(array)).encode())
         digest.update(np.ascontiguousarray(array).data)
-    folder = os.environ.get("FLEXENV_CACHE") or platformdirs.user_cache_dir("flexenv")
-    return Path(folder, f"optimum-v{_FORMAT}", f"{digest.hexdigest()}.npy")
+    return Path(folder(), f"optimum-v{_FORMAT}", f"{digest.hexdigest()}.npy")
 
 
 def read(path: Path, program: Program) -> Solution | None:
@@ -30,9 +35,9 @@ def read(path: Path, program: Program) -> Solution | None:
         stored = np.array(np.load(path, mmap_mode="r"), np.float64)
     except Exception:  # absent or damaged; a broken header can raise almost anything
         return None
-    if stored.shape != Solution.shape(len(program.reference), program.loads):
+    if stored.shape != Solution.shape(len(program.reference), program.loads, program.feeder_count):
         return None
-    return Solution(stored)
+    return Solution(stored, program.feeder_count)
 
 
 def write(path: Path, solution: Solution) -> None:

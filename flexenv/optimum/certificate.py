@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Floats
 from ..loads.windowed.constraints import constraint_values
-from .program import Program, Solution, StoreLoads, WindowedLoads
+from .program import FeederLimits, Program, Solution, StoreLoads, WindowedLoads
 
 
 class Certificate(NamedTuple):
@@ -18,10 +18,10 @@ class Certificate(NamedTuple):
     gap: float  # between cost and bound, relative to the cost
 
     @property
-    def doubt(self) -> float:
+    def residual(self) -> float:
         """One figure for both faults; limits are held ten times as tightly as the gap."""
-        doubt = max(self.gap, 10 * self.violation)
-        return doubt if self.gap + self.violation < np.inf else np.inf
+        residual = max(self.gap, 10 * self.violation)
+        return residual if self.gap + self.violation < np.inf else np.inf
 
 
 def certify(program: Program, solution: Solution) -> Certificate:
@@ -34,36 +34,49 @@ def certify(program: Program, solution: Solution) -> Certificate:
     error = solution.power.sum(axis=1) - program.reference
     cost = float(penalty @ error**2) / 2
     bound = -float(prices @ (program.reference + prices / penalty / 2))
+    paid = np.broadcast_to(prices[:, None], solution.power.shape)  # by each load
+    if feeders := program.feeders:
+        overloads, least = _feeders(feeders, program.durations, solution)
+        cost, bound = cost + overloads, bound + least
+        paid = paid + solution.feeder_prices[:, feeders.index]
     violations = []
     for loads in program.families:
-        weight = program.durations[:, None] * loads.weight
+        weight, own = program.durations[:, None] * loads.weight, paid[:, loads.index]
         if isinstance(loads, WindowedLoads):
-            effort, least, excess = _windowed(loads, weight, solution)
+            effort, least, excess = _windowed(loads, weight, own, solution)
         else:
-            effort, least, excess = _stores(loads, weight, solution)
+            effort, least, excess = _stores(loads, weight, own, solution)
         cost, bound = cost + effort, bound + least
         violations.append((excess / loads.rating).max())
     gap = abs(cost - bound) / (cost + program.negligible)
     return Certificate(cost, min(max(bound, 0.0), cost), float(np.max(violations)), gap)
 
 
-def _slopes(loads: StoreLoads, solution: Solution) -> tuple[Floats, Floats]:
+def _feeders(feeders: FeederLimits, durations: Floats, solution: Solution) -> tuple[float, float]:
+    """The overloads' cost, and the feeders' part of the bound."""
+    penalty, prices = feeders.penalty * durations[:, None], solution.feeder_prices
+    overload = np.maximum(np.abs(feeders.flow(solution.power)) - feeders.rating, 0)
+    least = prices * (feeders.baseline - prices / penalty / 2) - feeders.rating * np.abs(prices)
+    return float((penalty * overload**2).sum()) / 2, float(least.sum())
+
+
+def _slopes(loads: StoreLoads, prices: Floats, solution: Solution) -> tuple[Floats, Floats]:
     """(T, n) each: the Lagrangian's slope in a store's power, just above zero and just below."""
     worth = solution.multipliers[0][:, loads.index]  # of one more kWh after each step
     for t in range(len(worth) - 1, 0, -1):
         worth[t - 1] += loads.keep[t] * worth[t]
-    prices, stored = solution.prices[:, None], worth * loads.gain
+    stored = worth * loads.gain
     return prices + stored * loads.efficiency, prices + stored / loads.efficiency
 
 
 def _windowed(
-    loads: WindowedLoads, weight: Floats, solution: Solution
+    loads: WindowedLoads, weight: Floats, prices: Floats, solution: Solution
 ) -> tuple[float, float, Floats]:
     """The loads' effort, their part of the bound, and each one's worst excess in kW."""
     power, multipliers = solution.power[:, loads.index], solution.multipliers[..., loads.index]
     excess = _excess(constraint_values(loads.shares, power), loads.low, loads.high).max(axis=0)
     change, mean = multipliers
-    slope = solution.prices[:, None] + change + loads.shares[:, :1] * mean
+    slope = prices + change + loads.shares[:, :1] * mean
     slope[:-1] -= change[1:]
     for age in range(1, loads.shares.shape[1]):
         slope[:-age] += loads.shares[age:, age, None] * mean[age:]
@@ -73,7 +86,9 @@ def _windowed(
     return float(_value(weight, 0.0, power).sum()), least, excess
 
 
-def _stores(loads: StoreLoads, weight: Floats, solution: Solution) -> tuple[float, float, Floats]:
+def _stores(
+    loads: StoreLoads, weight: Floats, prices: Floats, solution: Solution
+) -> tuple[float, float, Floats]:
     """The same for stores. An excess of level counts as the power that makes it in one step."""
     lossy, efficiency = loads.efficiency < 1, loads.efficiency
     power, multipliers = solution.power[:, loads.index], solution.multipliers[0][:, loads.index]
@@ -82,15 +97,29 @@ def _stores(loads: StoreLoads, weight: Floats, solution: Solution) -> tuple[floa
     level = loads.gain * (charge * efficiency - discharge / efficiency)
     for t in range(1, len(level)):
         level[t] += loads.keep[t] * level[t - 1]
+    # c / high + g / |low| <= 1, times the narrower end, which may be zero.
+    narrow, tiny = np.minimum(loads.high, -loads.low), np.finfo(float).tiny
+    used = charge * (narrow / (loads.high + tiny)) + discharge * (narrow / (tiny - loads.low))
+    beyond = np.maximum(np.maximum(charge - loads.high, discharge + loads.low), used - narrow)
     excess = np.maximum(
-        _excess(np.where(lossy, charge + discharge, power), loads.low, loads.high),
+        beyond.max(axis=0),
         _excess(level, loads.level_min, loads.level_max) / loads.gain[0],
     )
 
-    # For a given c + g the Lagrangian is linear in the split, so its least is at one end.
-    up, down = _slopes(loads, solution)
+    # For a given c + g the Lagrangian is linear in the split, so its least is on an edge of the
+    # triangle of (c, g): where either is zero, or on the way from full charge to full discharge.
+    up, down = _slopes(loads, prices, solution)
     rise, fall = (-up / weight).clip(0, loads.high), (-down / weight).clip(loads.low, 0)
-    least = float(np.minimum(_value(weight, up, rise), _value(weight, down, fall)).sum())
+    values = np.minimum(_value(weight, up, rise), _value(weight, down, fall))
+    if (slanted := lossy & (loads.low != -loads.high)).any():
+        growth = -loads.low - loads.high  # of c + g along that way
+        curvature = np.where(slanted, weight * growth**2, 1.0) + tiny
+        slope = (weight * growth - up) * loads.high + down * loads.low
+        along = _value(curvature, slope, (-slope / curvature).clip(0, 1))
+        values = np.where(
+            slanted, np.minimum(values, _value(weight, up, loads.high) + along), values
+        )
+    least = float(values.sum())
     least -= _support(multipliers, loads.level_min, loads.level_max)
     return float(_value(weight, 0.0, charge + discharge).sum()), least, excess
 

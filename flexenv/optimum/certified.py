@@ -11,14 +11,16 @@ from .program import Program, Solution
 from .solver.iteration import COLD, Solver, SolverOptions
 
 AIM, ACCEPTED = 1e-7, 1e-5  # relative gaps; limits are held ten times as tightly
+PATIENCE = 4  # iterations without progress, after which a solution that is ACCEPTED will do
 QUIET_SECONDS = 5.0  # between two lines of progress, and before the first
 
 # The first nearly always succeeds.
-_MANNERS = (
+_CAUTIOUS = SolverOptions(step_fraction=0.8, gap_floor=0.3, iterations=160, inexact=1e-4)
+_ATTEMPTS = (
     COLD,
-    SolverOptions(price=1e-4, boldness=0.9, company=0.1),
-    SolverOptions(price=1.0, room=1.0, gap=1.0, boldness=0.8, company=0.3, iterations=160),
-    SolverOptions(price=1e-8, boldness=0.8, company=0.3, iterations=160),
+    SolverOptions(price=1e-4, step_fraction=0.9, gap_floor=0.1, inexact=1e-3),
+    _CAUTIOUS._replace(price=1.0, slack=1.0, gap=1.0, dense_steps=4_032),
+    _CAUTIOUS._replace(price=1e-8, dense_steps=4_032),
 )
 
 
@@ -28,7 +30,7 @@ def certified(program: Program, cache: bool, progress: bool) -> tuple[Solution, 
     with np.errstate(all="ignore"):  # what is not finite is not certified
         if path and (solution := disk.read(path, program)):
             certificate = certify(program, solution)
-            if certificate.doubt <= ACCEPTED:
+            if certificate.residual <= ACCEPTED:
                 return solution, certificate
         solution, certificate = _solve(program, progress)
     if path:
@@ -38,10 +40,10 @@ def certified(program: Program, cache: bool, progress: bool) -> tuple[Solution, 
 
 def _solve(program: Program, progress: bool) -> tuple[Solution, Certificate]:
     best, least, negligible = None, ACCEPTED, program.negligible
-    for manner in _MANNERS:
-        solver, spoken = Solver(program, manner), 0.0
-        for iteration, standing in enumerate(solver):
-            gap = standing.gap / (standing.cost + negligible)
+    for options in _ATTEMPTS:
+        solver, spoken, improved = Solver(program, options), 0.0, 0
+        for iteration, estimate in enumerate(solver):
+            gap = estimate.gap / (estimate.cost + negligible)
             if iteration == 0:  # which includes any compiling
                 spoken = time.monotonic()
             elif progress and time.monotonic() - spoken > QUIET_SECONDS:
@@ -52,12 +54,15 @@ def _solve(program: Program, progress: bool) -> tuple[Solution, Certificate]:
                     file=sys.stderr,
                 )
             # A certificate costs as much as an iteration, so it waits for the solver's own word.
-            if gap <= 10 * AIM or iteration > 30:
+            if gap <= 2 * AIM or best or iteration > 40:
                 solution = solver.solution()
                 certificate = certify(program, solution)
-                if certificate.doubt <= least:
-                    best, least = (solution, certificate), certificate.doubt
-                if least <= AIM:
+                if certificate.residual <= least:
+                    improved = (
+                        iteration if certificate.residual < least / 2 or not best else improved
+                    )
+                    best, least = (solution, certificate), certificate.residual
+                if least <= AIM or (best and iteration >= improved + PATIENCE):
                     break
         if best:
             return best

@@ -8,7 +8,7 @@ from ..loads.windowed.constraints import constraint_bounds, window_shares
 from ..loads.windowed.limits import REST
 from ..simulation.hindsight import Hindsight
 from ..simulation.problem import Problem
-from .program import Program, StoreLoads, WindowedLoads
+from .program import FeederLimits, Program, StoreLoads, WindowedLoads
 
 MAX_STEPS = 4_032
 MAX_LOAD_STEPS = 3_000_000
@@ -49,6 +49,7 @@ def episode_program(problem: Problem, known: Hindsight) -> Program:
         ratings(problem.fleet),
         np.ones(steps, np.intp),
     )
+    baseline = np.zeros((steps, len(weight)))
     families: list[WindowedLoads | StoreLoads] = []
     if len(index := problem.windowed):
         limits = problem.limits[:, index]
@@ -59,14 +60,18 @@ def episode_program(problem: Problem, known: Hindsight) -> Program:
         shares = window_shares(durations, window)
         families.append(WindowedLoads(index, weight[index], rating[index], shares, low, high))
     if stores := problem.stores:
-        if (course := known.stores) is None:
-            raise ValueError("a fleet with devices needs their course; use hindsight() or given()")
+        if (ahead := known.stores) is None:
+            raise ValueError("a fleet with devices needs their bounds; use hindsight() or given()")
         index = stores.index
         keep, gain, hedge, _ = np.broadcast_arrays(
-            stores.keep, stores.gain, 0.0, course.band_min[:steps]
+            stores.keep, stores.gain, 0.0, ahead.band_min[:steps]
         )
-        bounds = course.band_min, course.band_max, course.level_min, course.level_max
+        bounds = ahead.band_min, ahead.band_max, ahead.level_min, ahead.level_max
         low, high, least, most = (bound[:steps] for bound in bounds)
         loads = index, weight[index], rating[index], stores.efficiency
         families.append(StoreLoads(*loads, keep, gain, low, high, least, most, hedge))
-    return Program(known.reference, np.ones(steps), np.ones(steps), tuple(families))
+        baseline[:, index] = ahead.baseline[:steps]
+    feeders = None
+    if shared := problem.fleet.feeders:
+        feeders = FeederLimits(shared.index, shared.rating, shared.sum(baseline), shared.penalty)
+    return Program(known.reference, np.ones(steps), np.ones(steps), tuple(families), feeders)

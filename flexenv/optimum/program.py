@@ -3,9 +3,9 @@
     minimise  Σ_t durations_t (Σ_i weight_i d_ti² + trust_t (Σ_i d_ti - reference_t)²) / 2
 
 On feeders, each step's bracket gains penalty Σ_f overload_tf². Each load's limits involve no other
-load. A lossy store may split a step between charging c and discharging g, with d = c - g, c + g
-within its power and effort on (c + g)², which is what taking turns at that power would cost. That
-relaxation is convex, and exact where no step is split.
+load. A lossy store may split a step between charging c and discharging g, with d = c - g,
+c / high + g / |low| <= 1 and effort on (c + g)², which is at most what taking turns would cost.
+That relaxation is convex, and exact where no step is split.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from .._checks import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Loads:
+class LoadFamily:
     """Some of a fleet's loads, all of one family."""
 
     index: NDArray[np.intp]  # (n,), their places in the fleet
@@ -27,7 +27,7 @@ class Loads:
 
 
 @dataclass(frozen=True, eq=False)
-class WindowedLoads(Loads):
+class WindowedLoads(LoadFamily):
     """low <= `constraint_values(shares, d)` <= high."""
 
     shares: Floats  # (T, bands)
@@ -36,10 +36,10 @@ class WindowedLoads(Loads):
 
 
 @dataclass(frozen=True, eq=False)
-class StoreLoads(Loads):
+class StoreLoads(LoadFamily):
     """x ← keep x + gain (η c - g / η) from x = 0, with d and x in bounds; low <= 0 <= high."""
 
-    efficiency: Floats  # (n,), η; where it is below 1, low = -high
+    efficiency: Floats  # (n,), η
     keep: Floats  # (T, n)
     gain: Floats  # (T, n), hours
     low: Floats  # (T, n), kW
@@ -56,7 +56,14 @@ class FeederLimits:
     index: NDArray[np.intp]  # (N,), each load's feeder; a feeder may have no load
     rating: Floats  # (F,), kW
     baseline: Floats  # (T, F), kW
-    penalty: float
+    penalty: float  # above zero
+
+    def flow(self, power: Floats) -> Floats:
+        """(T, F), kW, for a (T, N) schedule."""
+        steps, count = self.baseline.shape
+        cells = np.arange(steps)[:, None] * count + self.index
+        sums = np.bincount(cells.ravel(), power.ravel(), steps * count)
+        return self.baseline + sums.reshape(steps, count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ def test_the_bound_holds_for_any_answer_and_exposes_a_wrong_one(seed):
     table = certified.certified(program, False, False)[0].table
     certificate = certify(program, Solution(table + rng.normal(0, 0.1, table.shape)))
     assert certificate.lower_bound <= general_optimum(fleet, reference) * (1 + 1e-9)
-    assert certificate.doubt > 1e-5
+    assert certificate.residual > 1e-5
 
 
 @settings(max_examples=150)

@@ -77,7 +77,7 @@ def test_the_bound_matches_a_general_solver_and_holds_for_any_multipliers(seed):
     assert proof.lower_bound == pytest.approx(true, rel=1e-5, abs=1e-6)
     noise = np.random.default_rng(seed).normal(0, 0.1, solution.table.shape)
     wrong = certify(program, Solution(solution.table + noise))
-    assert wrong.lower_bound <= true * (1 + 1e-6) and wrong.doubt > 1e-5
+    assert wrong.lower_bound <= true * (1 + 1e-6) and wrong.residual > 1e-5
 
 
 @settings(max_examples=40)

@@ -3,52 +3,51 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ..program import Loads, Solution, StoreLoads, WindowedLoads
+from ..program import FeederLimits, LoadFamily, Solution, StoreLoads, WindowedLoads
 from . import stored, windowed
-from .fields import (
-    CONSTANTS,
-    CURVATURE,
-    DUAL,
-    EXPOSURE,
-    RATING,
-    RESIDUAL,
-    SCRATCH,
-    SIDE,
-    SPLIT,
-    VALUE,
-)
+from .fields import CONSTANTS, CURVATURE, DUAL, EXPOSURE, RATING, RESIDUAL, SCRATCH, SIDE, VALUE
 from .lanes import LANES, blocks_of
 
 
-class Family(ABC):
-    """The solver's state for n loads over T steps.
+class FamilyState(ABC):
+    """The solver's state for n loads over T steps. The loads of a block share a feeder.
 
     Attributes:
         arrays: the first arguments of `sweep`.
-        scale: the loads' summed scales of cost, for each side of each step.
+        response: the first arguments of the kernels in `response`.
+        scale: the loads' summed scales of cost.
+        bands: how many steps a window spans; 0 for stores.
+        sides: how many inequalities each load has at each step.
     """
 
+    sides: int
+
     def __init__(
-        self, loads: Loads, price: float, shape: tuple[int, int], sides: int, shares: Floats
+        self,
+        loads: LoadFamily,
+        price: float,
+        feeders: FeederLimits | None,
+        shape: tuple[int, int, int],  # steps, fields and factors
+        shares: Floats,
     ) -> None:
-        self._count, (steps, fields) = len(loads.index), shape
-        blocks = -(-self._count // LANES)
-        # Lanes that only fill the last block repeat the last load, and draw nothing.
-        self._lanes = np.minimum(np.arange(blocks * LANES), self._count - 1).reshape(blocks, LANES)
-        self._data, self._constants = (
-            blocks_of(blocks, steps, fields),
-            blocks_of(blocks, 1, CONSTANTS),
-        )
-        spare = blocks_of(2, steps + 1, max(SCRATCH, shares.shape[1]))
-        self.arrays = self._data, self._constants, spare, shares
+        steps, fields, factors = shape
+        self._lanes, self._places, starts = _layout(loads.index, feeders)
+        blocks, self.bands = len(self._lanes), shares.shape[1]
+        self._data, constants = blocks_of(blocks, steps, fields), blocks_of(blocks, 1, CONSTANTS)
+        spare = blocks_of(1, steps + 1, max(SCRATCH, shares.shape[1]))
+        shared = blocks_of(blocks, steps, factors), constants, spare, shares
+        feeder = starts[1:].searchsorted(np.arange(blocks), "right")
+        self.arrays, self.response = (self._data, *shared, feeder), (*shared, starts)
         self._price = loads.weight * loads.rating + price  # the usual size of each load's prices
-        self.scale = float(self._price @ loads.rating) * steps * sides
-        self._constants[:, 0, EXPOSURE] = 1 / self._price[self._lanes]
-        self._constants[:, 0, CURVATURE] = (loads.weight * loads.rating / self._price)[self._lanes]
-        self._constants[:, 0, RATING] = loads.rating[self._lanes]
-        self._constants[-1, 0, RATING, (self._count - 1) % LANES + 1 :] = 0
+        self.scale = float(self._price @ loads.rating)
+        rating = np.zeros(blocks * LANES)  # a lane that only fills a block draws nothing
+        rating[self._places] = loads.rating
+        constants[:, 0, EXPOSURE] = 1 / self._price[self._lanes]
+        constants[:, 0, CURVATURE] = (loads.weight * loads.rating / self._price)[self._lanes]
+        constants[:, 0, RATING] = rating.reshape(blocks, LANES)
 
     @abstractmethod
     def start_from(self, guess: Solution) -> None:
@@ -58,12 +57,12 @@ class Family(ABC):
     def report(self, solution: Solution) -> None:
         """Write these loads' part of the solution."""
 
-    def _put(self, field: int, values: Floats) -> None:
+    def _put(self, field: int, values: Floats | NDArray[np.bool_]) -> None:
         self._data[:, :, field] = values.take(self._lanes, axis=1).transpose(1, 0, 2)
 
     def _get(self, field: int) -> Floats:
         by_step = self._data[:, :, field].transpose(1, 0, 2)
-        return by_step.reshape(len(by_step), -1)[:, : self._count]
+        return by_step.reshape(len(by_step), -1)[:, self._places]
 
     def _put_multiplier(self, low_side: int, values: Floats) -> None:
         self._put(low_side * SIDE + DUAL, -values)
@@ -73,11 +72,30 @@ class Family(ABC):
         return self._get((low_side + 1) * SIDE + DUAL) - self._get(low_side * SIDE + DUAL)
 
 
-class WindowedFamily(Family):
-    def __init__(self, loads: WindowedLoads, price: float) -> None:
+def _layout(index: NDArray[np.intp], feeders: FeederLimits | None) -> tuple[NDArray[np.intp], ...]:
+    """Each lane's load, (blocks, LANES); each load's lane; and each feeder's first block."""
+    if feeders is None:
+        blocks = -(-len(index) // LANES)
+        lanes = np.minimum(np.arange(blocks * LANES), len(index) - 1)
+        return lanes.reshape(blocks, LANES), lanes[: len(index)], np.array([0, blocks])
+    feeder = feeders.index[index]
+    counts, order = (
+        np.bincount(feeder, minlength=len(feeders.rating)),
+        feeder.argsort(kind="stable"),
+    )
+    starts = np.concatenate([[0], (-(-counts // LANES)).cumsum()])
+    places = order.argsort() + (starts[:-1] * LANES - counts.cumsum() + counts)[feeder]
+    last = np.zeros(starts[-1] * LANES, np.intp)  # a spare lane repeats the load before it
+    last[places[order]] = np.arange(len(index))
+    return order[np.maximum.accumulate(last)].reshape(-1, LANES), places, starts
+
+
+class WindowedState(FamilyState):
+    sides = windowed.SIDES
+
+    def __init__(self, loads: WindowedLoads, price: float, feeders: FeederLimits | None) -> None:
         steps, bands = loads.shares.shape
-        shape = steps, windowed.FACTOR + bands
-        super().__init__(loads, price, shape, windowed.SIDES, loads.shares)
+        super().__init__(loads, price, feeders, (steps, windowed.FIELDS, bands), loads.shares)
         self._loads = loads
         for row in range(3):
             self._put(2 * row * SIDE + RESIDUAL, loads.low[row] / -loads.rating)
@@ -97,31 +115,38 @@ class WindowedFamily(Family):
             multipliers[:, loads.index] = self._multiplier(2 + 2 * row) * self._price
 
 
-class StoreFamily(Family):
-    def __init__(self, loads: StoreLoads, price: float) -> None:
-        shape = len(loads.keep), stored.FIELDS
-        super().__init__(loads, price, shape, stored.SIDES, np.empty((0, 0)))
-        self._loads, whole = loads, loads.efficiency == 1
+class StoreState(FamilyState):
+    sides = stored.SIDES
+
+    def __init__(self, loads: StoreLoads, price: float, feeders: FeederLimits | None) -> None:
+        shape = len(loads.keep), stored.FIELDS, stored.FACTORS
+        super().__init__(loads, price, feeders, shape, np.empty((0, 0)))
+        self._loads = loads
         widest = np.maximum(-loads.level_min, loads.level_max).max(axis=0)
         self._level = np.maximum(widest, loads.rating * loads.gain[0])  # kWh, the level's scale
         self._level_price = self._price * loads.rating / self._level
-        self._constants[:, 0, SPLIT] = ~whole[self._lanes]
-        self._put(RESIDUAL, loads.low * (whole / -loads.rating))
-        self._put(SIDE + RESIDUAL, loads.high / loads.rating)
-        self._put(2 * SIDE + RESIDUAL, whole[None] * 1.0)  # out of reach where g stays at zero
+        up, down = loads.high / loads.rating, loads.low / -loads.rating
+        wide, narrow = np.maximum(up, down), np.minimum(up, down)
+        self._split = split = (narrow > 1e-9) & (loads.efficiency < 1)
+        self._put(stored.SPLIT, split)
+        self._put(stored.SKEW, split * (down - up) / np.maximum(narrow, 1e-9))
+        self._put(RESIDUAL, np.where(split, 0.0, down))
+        self._put(SIDE + RESIDUAL, np.where(split, wide, up))
+        self._put(2 * SIDE + RESIDUAL, ~split)  # out of reach where g stays at zero
         self._put(3 * SIDE + RESIDUAL, loads.level_min / -self._level)
         self._put(4 * SIDE + RESIDUAL, loads.level_max / self._level)
         gain = loads.gain * (loads.rating / self._level)
         self._put(stored.HEDGE, loads.hedge * (self._level / self._level_price))
         self._put(stored.MIDDLE, (loads.level_min + loads.level_max) / (2 * self._level))
         self._put(stored.KEEP, loads.keep)
-        self._put(stored.GAIN, gain * loads.efficiency)
-        self._put(stored.DRAIN, gain / loads.efficiency)
+        drain = gain / loads.efficiency
+        self._put(stored.GAIN, np.where(split | (up >= down), gain * loads.efficiency, drain))
+        self._put(stored.DRAIN, drain)
 
     def start_from(self, guess: Solution) -> None:
         loads = self._loads
         power = guess.power[:, loads.index] / loads.rating
-        discharge = np.maximum(-power, 0) * (loads.efficiency < 1)
+        discharge = np.maximum(-power, 0) * self._split
         self._put(stored.CHARGE + VALUE, power + discharge)
         self._put(stored.DISCHARGE + VALUE, discharge)
         self._put_multiplier(3, guess.multipliers[0][:, loads.index] / self._level_price)

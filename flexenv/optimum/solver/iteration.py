@@ -1,19 +1,21 @@
 """The iteration that joins the loads.
 
-Each load's part of the Newton matrix is banded, and the loads meet only in T sums. So a Newton step
-is one sweep over the loads, one T × T solve for the prices, and the start of the next sweep.
+Each load's part of the Newton matrix is banded, and the loads meet only in sums: the grid's and
+each feeder's. So a Newton step is one sweep over the loads, one solve for the prices of those sums,
+and the start of the next sweep.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..._checks import Floats
 from ..program import Program, Solution, WindowedLoads
-from .family import StoreFamily, WindowedFamily
-from .fields import DRAWN, DURATION, LEDGER, PRICE, RISE, WANTED
+from .family import StoreState, WindowedState
+from .feeders import FeederState, sweep_feeders
+from .fields import COUPLING, MOVE_SUM, POWER_SUM, PRICE, PRICE_MOVE
+from .prices import BandedPrices, DensePrices, loads_prices
 from .sweep import ADVANCE, BEGIN, CORRECT, sweep
 
 
@@ -21,18 +23,20 @@ class SolverOptions(NamedTuple):
     """How to go about a solve. Every figure is relative to each load's own scales."""
 
     price: float = 0.1  # the expected size of the prices, as a share of the reference's
-    room: float = 0.1  # the least slack at the start
+    slack: float = 0.1  # the least slack at the start
     gap: float = 0.1  # slack × dual at the start
-    boldness: float = 0.95  # how much of the way to the nearest limit a step may go
-    company: float = 0.01  # how far one load's gap may fall below the fleet's
+    step_fraction: float = 0.95  # how much of the way to the nearest limit a step may go
+    gap_floor: float = 0.01  # how far one load's gap may fall below the fleet's
     iterations: int = 80
+    dense_steps: int = 500  # the most for which the prices' whole matrix is factorised
+    inexact: float = 0.05  # of the duality gap: what a solve for the prices may leave
 
 
 COLD = SolverOptions()
-WARM = SolverOptions(room=0.02, gap=0.001, boldness=0.99, iterations=25)  # for a start from a guess
+WARM = SolverOptions(slack=0.02, gap=0.001, step_fraction=0.99, iterations=25)  # from a guess
 
 
-class Standing(NamedTuple):
+class Estimate(NamedTuple):
     """The solver's own estimate of where it is."""
 
     cost: float
@@ -45,67 +49,84 @@ class Solver:
 
     Args:
         program: what to solve.
-        manner: how.
+        options: how.
         guess: the solution of a similar programme, from which to start.
     """
 
     def __init__(
-        self, program: Program, manner: SolverOptions, guess: Solution | None = None
+        self, program: Program, options: SolverOptions, guess: Solution | None = None
     ) -> None:
-        self._program, self._manner, reference = program, manner, program.reference
-        capacity = sum(float(loads.rating.sum()) for loads in program.families)
-        price = manner.price * (
-            float(reference @ reference / len(reference)) ** 0.5 + capacity / 100
-        )
+        self._program, self._options = program, options
+        reference, feeders, count = program.reference, program.feeders, program.feeder_count
+        steps, capacity = len(reference), sum(loads.rating.sum() for loads in program.families)
+        price = options.price * float((reference @ reference / steps) ** 0.5 + capacity / 100)
         self._families = [
-            WindowedFamily(loads, price)
+            WindowedState(loads, price, feeders)
             if isinstance(loads, WindowedLoads)
-            else StoreFamily(loads, price)
+            else StoreState(loads, price, feeders)
             for loads in program.families
         ]
-        self._ledger = np.zeros((LEDGER, len(reference)))
-        self._ledger[DURATION] = program.durations
+        self._feeders = None
+        if feeders:
+            scale = sum(family.scale for family in self._families) / program.loads
+            self._feeders = FeederState(feeders, program.durations, scale)
+        self._coupling = np.zeros((COUPLING, max(count, 1), steps))
+        # Each has a row for every feeder, and a last one for the grid.
+        self._prices, self._surplus, self._compliance = np.zeros((3, count + 1, steps))
+        self._compliance[-1] = 1 / (program.durations * program.trust)
         if guess is not None:
-            self._ledger[PRICE] = guess.prices
+            self._prices[:] = guess.table[:, -1 - count :].T
             for family in self._families:
                 family.start_from(guess)
 
-    def __iter__(self) -> Iterator[Standing]:
-        program, manner, ledger = self._program, self._manner, self._ledger
-        prices, drawn, wanted = ledger[PRICE], ledger[DRAWN], ledger[WANTED]
-        penalty = program.durations * program.trust
-        alone, scale = np.diag(1 / penalty), sum(family.scale for family in self._families)
-        phase, least, boldness = BEGIN, manner.gap, manner.room
-        for _ in range(manner.iterations):
-            response = alone.copy()
-            effort, gap, excess = self._sweep(response, phase, least, boldness)
-            error = drawn - program.reference
-            surplus = error - prices / penalty
-            cost = effort + float(penalty * error @ error) / 2
-            yield Standing(cost, gap + float(penalty * surplus @ surplus) / 2, excess)
-
-            factor, failed = lapack.dpotrf(response.T, 1, 0, 1)
-            if failed or not gap < np.inf:
+    def __iter__(self) -> Iterator[Estimate]:
+        options, steps = self._options, len(self._program.reference)
+        scale = steps * sum(family.scale * family.sides for family in self._families)
+        kind = DensePrices if steps <= options.dense_steps else BandedPrices
+        system = kind(self._families, self._compliance)
+        estimate, gap = self._sweep(np.zeros_like(self._prices), BEGIN, options.gap, options.slack)
+        for _ in range(options.iterations):
+            yield estimate
+            if not (gap < np.inf and system.factor()):
                 return
-            ledger[RISE] = lapack.dpotrs(factor, surplus + wanted, 1)[0]
-            self._sweep(response, CORRECT, manner.company * min(gap / scale, manner.gap), 0.0)
-            ledger[RISE] = lapack.dpotrs(factor, surplus + wanted, 1)[0]
-            prices += ledger[RISE]
-            phase, boldness = ADVANCE, manner.boldness
+            tolerance = options.inexact * gap
+            moves = system.solve(self._surplus, None, tolerance)
+            self._sweep(moves, CORRECT, options.gap_floor * min(gap / scale, options.gap), 0.0)
+            moves = system.solve(self._surplus, moves, tolerance)
+            self._prices += moves
+            estimate, gap = self._sweep(moves, ADVANCE, 0.0, options.step_fraction)
 
     def solution(self) -> Solution:
         """The present powers, within their own bounds, and multipliers."""
-        solution = Solution(np.zeros(Solution.shape(self._ledger.shape[1], self._program.loads)))
-        solution.prices[:] = self._ledger[PRICE]
+        program, count = self._program, self._program.feeder_count
+        shape = Solution.shape(len(program.reference), program.loads, count)
+        solution = Solution(np.zeros(shape), count)
+        solution.table[:, -1 - count :] = self._prices.T
         for family in self._families:
             family.report(solution)
         return solution
 
     def _sweep(
-        self, response: Floats, phase: int, least: float, boldness: float
-    ) -> tuple[float, float, float]:
-        self._ledger[DRAWN : WANTED + 1] = effort = gap = excess = 0.0
+        self, moves: Floats, phase: int, least: float, fraction: float
+    ) -> tuple[Estimate, float]:
+        """Sweep over loads and feeders, and set the surplus. Also returns the loads' own gap."""
+        program, coupling, surplus = self._program, self._coupling, self._surplus
+        coupling[PRICE], coupling[PRICE_MOVE] = loads_prices(self._prices), loads_prices(moves)
+        coupling[POWER_SUM:] = cost = gap = excess = 0.0
         for family in self._families:
-            own = sweep(*family.arrays, self._ledger, response, phase, least, boldness)
-            effort, gap, excess = effort + own[0], gap + own[1], max(excess, own[2])
-        return effort, gap, excess
+            own = sweep(*family.arrays, program.durations, coupling, phase, least, fraction)
+            cost, gap, excess = cost + own[0], gap + own[1], max(excess, own[2])
+        whole_gap, sums = gap, coupling[POWER_SUM:, 0]
+        if self._feeders:
+            shared = coupling[POWER_SUM], self._prices, moves, surplus, self._compliance
+            overloads = sweep_feeders(*self._feeders.arrays, *shared, phase, least, fraction)
+            cost, whole_gap = cost + overloads[0], gap + overloads[1]
+            surplus[:-1] += coupling[MOVE_SUM]
+            sums = coupling[POWER_SUM:].sum(axis=1)
+        error, compliance = sums[0] - program.reference, self._compliance[-1]
+        unpriced = error - self._prices[-1] * compliance
+        surplus[-1] = unpriced + sums[1]
+        if phase != CORRECT:
+            cost += float(error @ (error / compliance)) / 2
+            whole_gap += float(unpriced @ (unpriced / compliance)) / 2
+        return Estimate(cost, whole_gap, excess), gap

@@ -25,6 +25,8 @@ LANES = 8
 Lanes = Any  # one number for each load of a block
 Block = Any  # block[step, field] is a `Lanes`; indices are neither checked nor wrapped
 
+unsigned: Any = np.uintp  # an index of this type is not tested for being negative
+
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 

@@ -4,32 +4,31 @@ The method is Mehrotra's, except that every load chooses its own step length and
 iteration needs only two passes, and one load that is stuck does not hold back a thousand others.
 """
 
-import zlib
-from pathlib import Path
+import numpy as np
+from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ..._kernels import kernel
 from . import stored, windowed
 from .fields import (
-    AIM,
     CURVATURE,
-    DRAWN,
     DUAL,
     EXPOSURE,
     MOVE,
-    PULL,
+    MOVE_SUM,
+    POWER_SUM,
+    PRICE,
+    PRICE_MOVE,
     RATING,
     RESIDUAL,
-    RISE,
+    RHS,
     ROW,
     SIDE,
     SLACK,
-    SPLIT,
     STIFFNESS,
+    TARGET,
     VALUE,
     VARIABLE,
-    WANTED,
-    ZERO,
 )
 from .lanes import Block, Lanes, block, everywhere, helper, prefetch, total
 
@@ -38,26 +37,24 @@ BEGIN, CORRECT, ADVANCE = 0, 1, 2
 # The least compliance of a side. It is a proximal step on the multipliers, which keeps them finite
 # where limits coincide and the feasible set has no interior.
 _SOFTNESS = 1e-11
-
-# Numba renews a cached kernel when its own file or its signature changes, and a default argument is
-# part of the signature. So this makes the cache follow the helpers in the files beside this one.
-_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+_CACHED_STEPS = 600  # the most for which the cache can also hold the coming block
 
 
 @kernel()
 def sweep(
     data: Floats,  # (blocks, T, fields, LANES)
+    all_factors: Floats,  # (blocks, T, factors, LANES), set here: the loads' response to prices
     constants: Floats,  # (blocks, 1, CONSTANTS, LANES)
-    spare: Floats,  # (2, T + 1, SCRATCH or more, LANES)
+    spare: Floats,  # (1, T + 1, SCRATCH or more, LANES)
     shares: Floats,  # (T, bands) for windowed loads; empty for stores
-    ledger: Floats,  # (LEDGER, T); DRAWN and WANTED are added to
-    response: Floats,  # (T, T), added to: how much less is drawn for each unit of price
+    feeder: NDArray[np.intp],  # (blocks,)
+    durations: Floats,  # (T,)
+    coupling: Floats,  # (COUPLING, feeders, T); the sums are added to
     phase: int,
     least: float,  # slack × dual: where to BEGIN, or the least to aim at
-    boldness: float,  # how much of the way to the nearest side to ADVANCE; the room to BEGIN with
-    sources: int = _SOURCES,
+    fraction: float,  # how much of the way to the nearest side to ADVANCE; the slack to BEGIN with
 ) -> tuple[float, float, float]:
-    """Finish the pending Newton step at the ledger's prices, and prepare the next.
+    """Finish the pending Newton step at the given prices, and prepare the next.
 
     After BEGIN or ADVANCE the pending step is the predictor, and after CORRECT the corrector.
 
@@ -65,30 +62,36 @@ def sweep(
         Except after CORRECT: the loads' effort, an estimate of their duality gap, and a bound on
         the scaled excess over any limit.
     """
-    steps, scratch, recent = data.shape[1], block(spare, 0), block(spare, 1)
-    banded = len(shares) > 0
+    steps, scratch, bands = data.shape[1], block(spare, 0), shares.shape[1]
+    banded = bands > 0
     sides = windowed.SIDES if banded else stored.SIDES
     first = sides * SIDE
     last = first + VARIABLE * (windowed.VARIABLES if banded else stored.VARIABLES)
-    rise, unchanged = ledger[RISE], ledger[ZERO]
+    ahead = 1 if steps <= _CACHED_STEPS else 0
     efforts = gaps = excesses = 0.0
     for b in range(len(data)):
-        loads, own, coming = block(data, b), block(constants, b), block(data, (b + 1) % len(data))
+        loads, own, coming = (
+            block(data, b),
+            block(constants, b),
+            block(data, (b + ahead) % len(data)),
+        )
         curvature, exposure, rating = own[0, CURVATURE], own[0, EXPOSURE], own[0, RATING]
+        factors, f = block(all_factors, b), feeder[b]
+        prices, change = coupling[PRICE, f], coupling[PRICE_MOVE, f]
         part = VALUE if phase == BEGIN else MOVE
         if banded:
             if phase != BEGIN:
-                windowed.solve(loads, exposure, rise, shares)
+                windowed.solve(loads, factors, bands, exposure, change)
             windowed.rows(loads, part, shares, scratch)
         else:
             if phase != BEGIN:
-                stored.solve(loads, exposure, rise)
+                stored.solve(loads, exposure, change)
             else:
                 stored.fill(loads, steps)
             stored.rows(loads, part, steps, scratch)
 
         if phase == BEGIN:
-            _begin(loads, scratch, steps, sides, least, boldness)
+            _begin(loads, scratch, steps, sides, least, fraction)
         else:
             crowding, gap, square = _moves(loads, scratch, steps, sides, coming)
             if phase == CORRECT:
@@ -97,21 +100,22 @@ def sweep(
                 target = max(left * left * left * gap / float(steps * sides), least)
                 _correct(loads, scratch, steps, sides, target)
             else:
-                _advance(loads, scratch, steps, sides, last, boldness / max(crowding, boldness))
+                _advance(loads, scratch, steps, sides, last, fraction / max(crowding, fraction))
         gap, excess = _forces(loads, scratch, steps, sides, coming, last, data.shape[2])
 
         if banded:
-            effort = windowed.pull(loads, curvature, exposure, ledger, shares, scratch)
+            effort = windowed.right_side(
+                loads, curvature, exposure, durations, prices, shares, scratch
+            )
             if phase != CORRECT:
-                windowed.factor(loads, curvature, ledger, shares, scratch)
-                windowed.add_response(loads, rating * exposure, shares, recent, response)
-            windowed.solve(loads, exposure, unchanged, shares)
+                windowed.factor(factors, curvature, durations, shares, scratch)
+            windowed.solve(loads, factors, bands, everywhere(0.0), change)
         else:
-            effort = stored.pull(loads, curvature, exposure, ledger, scratch)
+            effort = stored.right_side(loads, curvature, exposure, durations, prices, scratch)
             if phase != CORRECT:
-                stored.factor(loads, curvature, own[0, SPLIT], ledger, scratch)
-                stored.add_response(loads, rating * exposure, recent, response)
-            stored.solve(loads, exposure, unchanged)
+                stored.factor(loads, curvature, durations, scratch)
+                stored.set_factors(loads, rating * exposure, steps, factors)
+            stored.solve(loads, everywhere(0.0), change)
 
         decrement = everywhere(0.0)
         for t in range(steps):
@@ -119,10 +123,10 @@ def sweep(
             if not banded:
                 power -= loads[t, stored.DISCHARGE + VALUE]
                 move -= loads[t, stored.DISCHARGE + MOVE]
-            ledger[DRAWN, t] += total(rating * power)
-            ledger[WANTED, t] += total(rating * move)
+            coupling[POWER_SUM, f, t] += total(rating * power)
+            coupling[MOVE_SUM, f, t] += total(rating * move)
             for at in range(first, last, VARIABLE):
-                decrement += loads[t, at + PULL] * loads[t, at + MOVE]
+                decrement += loads[t, at + RHS] * loads[t, at + MOVE]
         efforts += total(effort * rating / exposure) / 2
         gaps += total(max(gap, decrement) * rating / exposure)
         excesses = max(excesses, total(excess))
@@ -139,7 +143,7 @@ def _begin(loads: Block, scratch: Block, steps: int, sides: int, gap: float, roo
             slack = max(free, room)
             dual = max(loads[t, at + DUAL], gap / slack)
             loads[t, at + SLACK], loads[t, at + RESIDUAL] = slack, slack - free
-            loads[t, at + DUAL], loads[t, at + AIM] = dual, -slack * dual
+            loads[t, at + DUAL], loads[t, at + TARGET] = dual, -slack * dual
 
 
 @helper
@@ -159,8 +163,8 @@ def _moves(
             prefetch(coming, (t, at + 1))
             slack, dual = loads[t, at + SLACK], loads[t, at + DUAL]
             excess = loads[t, at + RESIDUAL] + scratch[t, ROW + side]
-            dual_move = (dual * excess + loads[t, at + AIM]) / (slack + _SOFTNESS * dual)
-            slack_move = (loads[t, at + AIM] - slack * dual_move) / dual
+            dual_move = (dual * excess + loads[t, at + TARGET]) / (slack + _SOFTNESS * dual)
+            slack_move = (loads[t, at + TARGET] - slack * dual_move) / dual
             scratch[t, ROW + side], scratch[t, STIFFNESS + side] = slack_move, dual_move
             crowding = min(crowding, min(slack_move * dual, dual_move * slack) / (slack * dual))
             gap += slack * dual
@@ -173,7 +177,7 @@ def _correct(loads: Block, scratch: Block, steps: int, sides: int, target: Lanes
     for t in range(steps):
         for side in range(sides):
             second_order = scratch[t, ROW + side] * scratch[t, STIFFNESS + side]
-            loads[t, side * SIDE + AIM] += target - second_order
+            loads[t, side * SIDE + TARGET] += target - second_order
 
 
 @helper
@@ -185,7 +189,7 @@ def _advance(loads: Block, scratch: Block, steps: int, sides: int, last: int, st
             dual = loads[t, at + DUAL] + step * dual_move
             loads[t, at + RESIDUAL] += step * (_SOFTNESS * dual_move - loads[t, at + RESIDUAL])
             loads[t, at + SLACK], loads[t, at + DUAL] = slack, dual
-            loads[t, at + AIM] = -slack * dual
+            loads[t, at + TARGET] = -slack * dual
         for at in range(sides * SIDE, last, VARIABLE):
             loads[t, at + VALUE] += step * loads[t, at + MOVE]
 
@@ -203,7 +207,7 @@ def _forces(
             prefetch(coming, (t, at + 3))
             slack, dual = loads[t, at + SLACK], loads[t, at + DUAL]
             residual, inverse = loads[t, at + RESIDUAL], 1.0 / (slack + _SOFTNESS * dual)
-            scratch[t, ROW + side] = dual + (dual * residual + loads[t, at + AIM]) * inverse
+            scratch[t, ROW + side] = dual + (dual * residual + loads[t, at + TARGET]) * inverse
             scratch[t, STIFFNESS + side] = dual * inverse
             gap += slack * dual
             excess = max(excess, residual - slack)

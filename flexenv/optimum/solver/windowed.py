@@ -1,16 +1,17 @@
 """The linear algebra of a block of windowed loads, whose Newton matrix is banded.
 
 The sides are the low and high ends of the power, its change and its mean over the window, in which
-step t - k has the share `shares[t, k]`.
+step t - k has the share `shares[t, k]`. The `factors` are those of L D Lᵀ: at step t, first
+1 / D[t] and then L[t + k, t] for each band k.
 """
 
 from ..._checks import Floats
-from .fields import DURATION, MOVE, PRICE, PULL, ROW, SIDE, STIFFNESS, VALUE, VARIABLE
-from .lanes import Block, Lanes, everywhere, helper, total
+from .fields import MOVE, RHS, ROW, SIDE, STIFFNESS, VALUE, VARIABLE
+from .lanes import Block, Lanes, everywhere, helper, total, unsigned
 
 SIDES, VARIABLES = 6, 1
 POWER = SIDES * SIDE
-FACTOR = POWER + VARIABLE  # of L D Lᵀ: 1 / D[t], then L[t + k, t] for each band k
+FIELDS = POWER + VARIABLE
 
 
 @helper
@@ -30,104 +31,127 @@ def rows(loads: Block, part: int, shares: Floats, scratch: Block) -> None:
 
 
 @helper
-def pull(
-    loads: Block, curvature: Lanes, exposure: Lanes, ledger: Floats, shares: Floats, scratch: Block
+def right_side(
+    loads: Block,
+    curvature: Lanes,
+    exposure: Lanes,
+    durations: Floats,
+    prices: Floats,
+    shares: Floats,
+    scratch: Block,
 ) -> Lanes:
-    """Set the pull of cost, price and the sides' forces. Returns twice the effort."""
+    """Set the right-hand side from cost, price and the sides' forces. Returns twice the effort."""
     steps, bands = shares.shape
     effort = after = everywhere(0.0)
     for t in range(steps - 1, -1, -1):
         power = loads[t, POWER + VALUE]
-        slope = ledger[DURATION, t] * curvature * power
+        slope = durations[t] * curvature * power
         effort += slope * power
         ramp = scratch[t, ROW + 3] - scratch[t, ROW + 2]
-        slope += (
-            ledger[PRICE, t] * exposure + (scratch[t, ROW + 1] - scratch[t, ROW]) + (ramp - after)
-        )
+        slope += prices[t] * exposure + (scratch[t, ROW + 1] - scratch[t, ROW]) + (ramp - after)
         scratch[t, ROW + 5] -= scratch[t, ROW + 4]
         for k in range(min(bands, steps - t)):
             slope += shares[t + k, k] * scratch[t + k, ROW + 5]
-        loads[t, POWER + PULL] = -slope
+        loads[t, POWER + RHS] = -slope
         after = ramp
     return effort
 
 
 @helper
-def factor(loads: Block, curvature: Lanes, ledger: Floats, shares: Floats, scratch: Block) -> None:
+def factor(
+    factors: Block, curvature: Lanes, durations: Floats, shares: Floats, scratch: Block
+) -> None:
     """Factorise the cost's Hessian plus Gᵀ stiffness G."""
     steps, bands = shares.shape
     for t in range(steps):
         ramp = scratch[t, STIFFNESS + 2] + scratch[t, STIFFNESS + 3]
         mean = scratch[t, STIFFNESS + 4] + scratch[t, STIFFNESS + 5]
         own = scratch[t, STIFFNESS] + scratch[t, STIFFNESS + 1]
-        scratch[t, STIFFNESS] = own + ledger[DURATION, t] * curvature
-        loads[t, FACTOR] = scratch[t, STIFFNESS] + ramp
+        scratch[t, STIFFNESS] = own + durations[t] * curvature
+        factors[t, 0] = scratch[t, STIFFNESS] + ramp
         for k in range(1, bands):
-            loads[t, FACTOR + k] = 0.0
+            factors[t, k] = 0.0
         if t:
-            loads[t - 1, FACTOR] += ramp
-            loads[t - 1, FACTOR + 1] -= ramp
+            factors[t - 1, 0] += ramp
+            factors[t - 1, 1] -= ramp
         for age in range(min(bands, t + 1)):
             share = shares[t, age] * mean
             for k in range(age + 1):
-                loads[t - age, FACTOR + k] += shares[t, age - k] * share
+                factors[t - age, k] += shares[t, age - k] * share
     for t in range(steps):
         # No pivot is below the step's own stiffness, unless by rounding.
-        inverse = 1.0 / max(loads[t, FACTOR], scratch[t, STIFFNESS])
-        loads[t, FACTOR], reach = inverse, min(bands, steps - t)
+        inverse = 1.0 / max(factors[t, 0], scratch[t, STIFFNESS])
+        factors[t, 0], reach = inverse, min(bands, steps - t)
         for k in range(1, reach):
-            ratio = loads[t, FACTOR + k] * inverse
+            ratio = factors[t, k] * inverse
             for j in range(reach - k):
-                loads[t + k, FACTOR + j] -= ratio * loads[t, FACTOR + k + j]
-            loads[t, FACTOR + k] = ratio
+                factors[t + k, j] -= ratio * factors[t, k + j]
+            factors[t, k] = ratio
 
 
 @helper
-def solve(loads: Block, exposure: Lanes, rise: Floats, shares: Floats) -> None:
-    """Set the moves that answer the pull and a rise in the prices."""
-    steps, bands = shares.shape
+def _substitute(factors: Block, steps: int, bands: int, values: Block, field: int) -> None:
+    """Multiply that field of `values` by the matrix's inverse."""
     for t in range(steps):
-        move = loads[t, POWER + PULL] - rise[t] * exposure
+        move = values[t, field]
         for k in range(min(bands - 1, t), 0, -1):
-            move -= loads[t - k, FACTOR + k] * loads[t - k, POWER + MOVE]
-        loads[t, POWER + MOVE] = move
+            move -= factors[t - k, k] * values[t - k, field]
+        values[t, field] = move
     for t in range(steps - 1, -1, -1):
-        move = loads[t, POWER + MOVE] * loads[t, FACTOR]
+        move = values[t, field] * factors[t, 0]
         for k in range(min(bands, steps - t) - 1, 0, -1):
-            move -= loads[t, FACTOR + k] * loads[t + k, POWER + MOVE]
-        loads[t, POWER + MOVE] = move
+            move -= factors[t, k] * values[t + k, field]
+        values[t, field] = move
 
 
 @helper
-def add_response(loads: Block, gain: Lanes, shares: Floats, recent: Block, summed: Floats) -> None:
-    """Add `gain` times the matrix's inverse to the upper triangle of `summed`.
+def solve(loads: Block, factors: Block, bands: int, exposure: Lanes, change: Floats) -> None:
+    """Set the moves that answer the right-hand side and a change in the prices."""
+    for t in range(len(change)):
+        loads[t, POWER + MOVE] = loads[t, POWER + RHS] - change[t] * exposure
+    _substitute(factors, len(change), bands, loads, POWER + MOVE)
+
+
+@helper
+def apply_response(factors: Block, bands: int, gain: Lanes, prices: Floats, summed: Block) -> None:
+    """Add `gain` times the inverse times the prices to field 0 of `summed`. Field 1 is scratch."""
+    for t in range(len(prices)):
+        summed[t, 1] = gain * prices[t] + 1e-100  # never subnormal
+    _substitute(factors, len(prices), bands, summed, 1)
+    for t in range(len(prices)):
+        summed[t, 0] += summed[t, 1]
+
+
+@helper
+def add_response(factors: Block, bands: int, gain: Lanes, recent: Block, band: Floats) -> None:
+    """Add `gain` times entry (t, t + k) of the inverse to `band[t, k]`; width >= bands.
 
     Takahashi's recurrence gives each row of an inverse from the few rows below it. `recent[j, r]`
     holds column j of those rows, in a ring; its last step holds their factors. Entries fade away
     from the diagonal, and a row ends where they have vanished in every lane.
     """
-    steps, ring = shares.shape[0], shares.shape[1] - 1
+    (steps, width), ring = band.shape, bands - 1
     for t in range(steps):
         for slot in range(ring):
             recent[t, slot] = 0.0
     end = steps
     for t in range(steps - 1, -1, -1):
-        own = t % ring
+        own, end = t % ring, min(end, t + width)
         for k in range(1, ring + 1):
-            recent[steps, own + k - (ring if own + k >= ring else 0)] = -loads[t, FACTOR + k]
-        diagonal, slot = gain * loads[t, FACTOR], own
+            recent[steps, own + k - (ring if own + k >= ring else 0)] = -factors[t, k]
+        diagonal, slot = gain * factors[t, 0], own
         for j in range(t + 1, end):
             entry = recent[steps, 0] * recent[j, 0]
             for other in range(1, ring):
                 entry += recent[steps, other] * recent[j, other]
             recent[j, own] = entry + 1e-100 - 1e-100  # rounds to zero before it turns subnormal
-            summed[t, j] += total(entry)
+            band[t, unsigned(j - t)] += total(entry)
         for k in range(1, min(ring + 1, steps - t)):
             slot = slot + 1 if slot + 1 < ring else 0
             diagonal += recent[steps, slot] * recent[t + k, own]
             recent[t, slot] = recent[t + k, own]
         recent[t, own] = diagonal
-        summed[t, t] += total(diagonal)
+        band[t, 0] += total(diagonal)
         while end > t + ring + 1:
             size = abs(recent[end - 1, 0])
             for other in range(1, ring):

@@ -1,0 +1,78 @@
+"""The solver and the certificate on any programme that a device or a feeder can bring."""
+
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from support import random_fleet, seeds
+
+from flexenv.optimum.certificate import certify
+from flexenv.optimum.certified import certified
+from flexenv.optimum.episode import episode_program
+from flexenv.optimum.program import FeederLimits, Program, Solution, StoreLoads
+from flexenv.optimum.solver.iteration import COLD, WARM, Solver
+from flexenv.simulation.hindsight import Hindsight
+from flexenv.simulation.problem import Problem
+
+GENERAL = Path(__file__).parents[2] / "examples" / "benchmarks" / "general_solver.py"
+least_cost = runpy.run_path(str(GENERAL))["least_cost"]
+
+
+def random_stores(rng, steps, index):
+    """Lopsided, one-sided or shut bands, and level bounds about a path that leaves zero."""
+    shape = steps, len(index)
+    rating, efficiency = rng.uniform(1, 10, len(index)), rng.choice([1, 0.95, 0.7], len(index))
+    high, low = rating * rng.choice([0, 0.01, 0.4, 1, 1], (2, *shape)) * [[[1]], [[-1]]]
+    keep, gain = np.broadcast_to(rng.choice([1, 0.9], len(index)), shape), np.full(shape, 0.25)
+    power = rng.uniform(low, high)
+    level = gain * power * np.where(power > 0, efficiency, 1 / efficiency)
+    for t in range(1, steps):
+        level[t] += keep[t] * level[t - 1]
+    below, above = rating * rng.choice([0.01, 0.3, 2], (2, 1, len(index)))
+    bounds = low, high, level - below, level + above, np.zeros(shape)
+    return StoreLoads(
+        index, 10 ** rng.uniform(-1, 1, len(index)), rating, efficiency, keep, gain, *bounds
+    )
+
+
+def random_program(seed, steps=None):
+    """Windowed loads and stores, on up to four feeders, of which some may be empty."""
+    rng = np.random.default_rng(seed)
+    steps, count = steps or rng.choice([1, 7, 60]), rng.choice([0, 1, 4])
+    reference = np.repeat(rng.normal(0, 15, steps), 5)[:steps]
+    (windowed,) = episode_program(Problem(random_fleet(rng, 3), 5.0), Hindsight(reference)).families
+    stores = random_stores(rng, steps, len(windowed.index) + np.arange(rng.choice([1, 10])))
+    index = rng.integers(max(count, 1), size=stores.index[-1] + 1)
+    rating, baseline = 10 ** rng.uniform(0, 1.5, count), rng.normal(2, 3, (steps, count))
+    feeders = FeederLimits(index, rating, baseline, rng.choice([0.1, 10, 1000])) if count else None
+    durations, trust = rng.uniform(0.5, 2, (2, steps))
+    return Program(reference, durations, trust, (windowed, stores), feeders)
+
+
+def converged(solver):
+    return next(each for each in solver if each.gap < 1e-7 * each.cost and each.excess < 1e-7)
+
+
+@settings(max_examples=40)
+@given(seed=seeds)
+def test_the_bound_matches_a_general_solver_and_holds_for_any_multipliers(seed):
+    program = random_program(seed)
+    (solution, proof), true = certified(program, False, False), least_cost(program)
+    assert proof.lower_bound == pytest.approx(true, rel=1e-5) == proof.cost
+    noise = np.random.default_rng(seed).normal(0, 0.1, solution.table.shape)
+    wrong = certify(program, replace(solution, table=solution.table + noise))
+    assert wrong.lower_bound <= true * (1 + 1e-6) and wrong.residual > 1e-5
+
+
+@settings(max_examples=20)
+@given(seed=seeds)
+def test_the_way_for_long_episodes_and_a_warm_start_reach_the_same_cost(seed):
+    program = random_program(seed, 60)
+    solution, proof = certified(program, False, False)
+    iterative = Solver(program, COLD._replace(dense_steps=0))
+    guess = Solution(np.roll(solution.table, 1, axis=0), program.feeder_count)
+    for solver in iterative, Solver(program, WARM._replace(iterations=80), guess):
+        assert converged(solver).cost == pytest.approx(proof.cost, rel=1e-5)
