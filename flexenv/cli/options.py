@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from .._checks import minutes, one_of
-from ..files.tables.options import Options
+from ..files.tables.options import Options, note
 from ..loads.fleet import Fleet
 from ..signals.signal import Signal
 
@@ -98,9 +98,14 @@ def environment_option(text: str, **settings: Any) -> Any:
 
 def _step(text: str) -> float:
     try:
-        return minutes("the step", text)
+        step = minutes("the step", text)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+    seconds, decimal = round(60 * step), str(text).replace(".", "").isdecimal()
+    if decimal and step < 1 and 1e-9 * seconds < abs(60 * step - seconds) < 0.011 * seconds:
+        note(f"took the step {text} for {seconds} s, which is written {seconds}s or {seconds}/60")
+        return seconds / 60
+    return step
 
 
 Loads = Annotated[int | None, environment_option("The size of the task's own fleet.")]

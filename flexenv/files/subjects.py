@@ -5,13 +5,14 @@ from pathlib import Path
 
 from .fleet.columns import find_column, is_fleet_header
 from .fleet.kinds import kind_named
-from .sessions.columns import is_log_header
+from .sessions.headings import looks_like_log
 from .tables.cells import Row
 from .tables.layout import find_layout
 from .tables.options import Options
 from .tables.sources import NPY_SIGNATURE, file_signature, open_sources, sample_rows
 from .weather.epw import find_epw
-from .weather.temperatures import temperature_columns
+from .weather.published import published_tables
+from .weather.temperatures import TEMPERATURE
 
 
 def subject_of(path: Path, options: Options) -> str:
@@ -21,15 +22,17 @@ def subject_of(path: Path, options: Options) -> str:
     if find_epw(path):
         return "weather"
     with warnings.catch_warnings(action="ignore"):  # they come again when the file is read
-        sources = open_sources(path, options, sample_only=True).values()
-        samples = [sample_rows(source) for source in sources]
+        sources = open_sources(path, options, sample_only=True)
+        if any(published_tables(*each, options) for each in sources.items()):
+            return "weather"
+        samples = [sample_rows(source) for source in sources.values()]
     tables = [[row for _, row in sample] for sample in samples]
-    if any(is_log_header(row, options) for rows in tables for row in rows):
+    if any(looks_like_log(row, options) for rows in tables for row in rows):
         return "sessions"
     if any(map(_is_fleet, tables)):
         return "fleet"
     layouts = (find_layout(sample, options.header_line, None, False) for sample in samples)
-    weather = any(layout and temperature_columns(layout.names) for layout in layouts)
+    weather = any(layout and TEMPERATURE.likeliest(layout.names) for layout in layouts)
     return "weather" if weather else "signal"
 
 

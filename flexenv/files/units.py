@@ -1,9 +1,5 @@
 """The units that a heading may name, in lower case, with their size in flexenv's own."""
 
-import re
-
-from .tables.cells import plain
-
 WATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3}  # kW
 WATT_HOURS = {f"{watts}h": scale for watts, scale in WATTS.items()}  # kWh
 
@@ -16,10 +12,3 @@ _SCALES = {
 SCALE_OF = {word: scale for scale, words in _SCALES.items() for word in words}
 DEGREES = {word: 5 / 9 if scale == "f" else 1.0 for word, scale in SCALE_OF.items()}  # °C
 ZERO_CELSIUS = {word: {"c": 0.0, "f": 32.0, "k": 273.15}[scale] for word, scale in SCALE_OF.items()}
-
-
-def heading_words(heading: str) -> str:
-    """A heading such as kWhDelivered or "Temp (°F)" as words in lower case."""
-    text = re.sub(r"([kKM]W[hH]?|Wh|kwh)(?![a-z])", lambda unit: f" {unit[0].lower()} ", heading)
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
-    return " ".join(re.findall(r"[^\W_]+", plain(text)))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
+from .signal import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +45,8 @@ class Sessions:
         return len(self.energy)
 
     def __repr__(self) -> str:
-        return f"<Sessions {self.name!r}: {len(self):,} sessions, {self.energy.sum():,.6g} kWh>"
+        count = counted(len(self), "session")
+        return f"<Sessions {self.name!r}: {count}, {self.energy.sum():,.6g} kWh>"
 
 
 def without_overlaps(charger: NDArray[np.int64], times: Floats, order: Floats) -> Floats:

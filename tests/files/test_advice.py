@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from flexenv import read_signal
-from flexenv.files import signal, tables
+from flexenv.files import signal, tables, times
 from flexenv.files.tables.options import Options
 from flexenv.signals.signal import note_if_one_signed
 
@@ -135,10 +135,10 @@ def test_every_message_that_offers_an_option_is_among_the_cases(saved, monkeypat
         offers(saved(content), options)
     written = {
         (path.name, number)
-        for package in (signal, tables)
+        for package in (signal, tables, times)
         for path in Path(package.__file__).parent.glob("*.py")
         for number, line in enumerate(path.read_text(encoding="utf-8").splitlines(), 1)
-        if re.search(r"(?<!def )\badvice\(", line)
+        if re.search(r"(?<!def )\badvice\((?!key)", line)
     }
     assert len(written) > 20
     assert sorted(written - reached) == []

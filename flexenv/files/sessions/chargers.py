@@ -19,6 +19,8 @@ from ..tables.table import Chunk, Table
 RATINGS = (3.7, 6.7, 7.4, 11.0, 22.0, 50.0, 150.0, 350.0)  # kW
 MOST_POWER = 1500.0  # kW; a larger figure is in W
 _SHORTEST_STAY = 0.25  # hours; in less, rounded times make the mean power unreliable
+_FASTEST_AC = 22.0  # kW
+_ODD, _ENOUGH = 1.4, 4  # one figure is odd at this ratio to the next, among so many
 _TOLERANCE = 1.02  # 11 kW stands for 3 × 16 A × 230 V
 
 
@@ -67,22 +69,43 @@ def charger_power(
     """The most power stated for each charger or, where none is, the rating that its sessions show.
 
     That is the least of `RATINGS` which delivers 99 % of its sessions in their stays, but no less
-    than the median charger's, since a charger may have seen only cars in no hurry.
+    than the median charger's, since a charger may have seen only cars in no hurry. Rapid chargers
+    set no such floor for slow ones, and one odd session sets no charger's power.
     """
-    power: Floats = pd.Series(stated).groupby(charger).max().to_numpy(copy=True)
-    if not (unknown := ~(power > 0)).any():
+    most, power = _highest(stated, charger, 1.0)
+    if not (unknown := ~(power > 0)).all():
+        power = np.maximum(power, np.minimum(most, np.median(power[~unknown])))
+    if len(odd := np.flatnonzero(power < most)):
+        note(
+            f"{table.label}: at {counted(len(odd), 'charger')}, one row states far more power than "
+            f"the others and is passed over (at the first, {most[odd[0]]:g} against "
+            f"{power[odd[0]]:g} kW)"
+        )
+    if not unknown.any():
         return power
-    means = pd.Series(energy / np.maximum(stays, _SHORTEST_STAY)).groupby(charger)
-    needed = means.quantile(0.99, interpolation="higher").to_numpy()
+    needed = _highest(energy / np.maximum(stays, _SHORTEST_STAY), charger, 0.99)[1]
     rated = np.r_[RATINGS, math.nan][np.searchsorted(RATINGS, needed / _TOLERANCE)]
     rated = np.where(unknown, np.where(np.isnan(rated), np.ceil(needed), rated), power)
-    power[unknown] = np.maximum(rated, np.quantile(rated, 0.5, method="lower"))[unknown]
+    floor = np.full(len(rated), np.quantile(rated, 0.5, method="lower"))
+    if floor[0] > _FASTEST_AC and (slow := rated <= _FASTEST_AC).any():
+        floor[slow] = np.quantile(rated[slow], 0.5, method="lower")
+    power[unknown] = np.maximum(rated, floor)[unknown]
     note(
         f"{table.label} does not give the power of its chargers, so unless the fleet has them, "
         f"the fastest sessions decide: {describe_power(power[unknown])}. If you know it, give "
         f"{table.options.advice('power', 11)}"
     )
     return power
+
+
+def _highest(values: Floats, charger: NDArray[np.int64], share: float) -> tuple[Floats, Floats]:
+    """Each charger's quantile of the values that it has, with and without a lone odd one on top."""
+    groups = pd.Series(values).groupby(charger)
+    top: Floats = groups.quantile(share, interpolation="higher").to_numpy()
+    second = groups.rank(method="first", ascending=False) == 2
+    below = pd.Series(values).where(second).groupby(charger).max().to_numpy()
+    odd = (groups.count().to_numpy() >= _ENOUGH) & (top > _ODD * below) & (below > 0)
+    return top, np.where(odd, below, top)
 
 
 def describe_power(power: Floats) -> str:

@@ -38,11 +38,12 @@ def possible(
         problem = f"{energy[row]:g} kWh in {stays[row]:.3g} h is more than {limit} can deliver"
         table.reject(int(lines[row]), problem, "correct the energy or the times")
     rows = rows[~np.isin(lines, list(table.skipped))]
-    rows = _without(table, lines, rows, stays[rows] == 0, "session", " of no length")
+    _note_dropped(table, lines, energy, rows[stays[rows] == 0], "session", " of no length")
+    rows = rows[stays[rows] > 0]
     rows = rows[np.lexsort((energy[rows], *times[rows].T[::-1], charger[rows]))]
-    changes = np.diff(np.c_[charger, times, energy][rows], axis=0, prepend=np.nan)
-    rows = _without(table, lines, rows, (changes == 0).all(axis=1), "repeated row", "")
-    return _apart(table, lines, charger, times, rows)
+    again = (np.diff(np.c_[charger, times, energy][rows], axis=0, prepend=np.nan) == 0).all(axis=1)
+    _note_dropped(table, lines, energy, rows[again], "repeated row", "")
+    return rows[~again]
 
 
 def check_energy_unit(table: Table, lines: Lines, energy: Floats) -> None:
@@ -68,38 +69,9 @@ def note_long_pause(table: Table, lines: Lines, arrival: Floats) -> None:
         )
 
 
-def _without(
-    table: Table,
-    lines: Lines,
-    rows: NDArray[np.intp],
-    dropped: NDArray[np.bool_],
-    noun: str,
-    detail: str,
-) -> NDArray[np.intp]:
-    if dropped.any():
-        where = table.where(lines[rows[dropped]].min())
-        note(f"{where}: left out {counted(int(dropped.sum()), noun)}{detail}")
-    return rows[~dropped]
-
-
-def _apart(
-    table: Table, lines: Lines, charger: NDArray[np.int64], times: Floats, rows: NDArray[np.intp]
-) -> NDArray[np.intp]:
-    """Reject each session that begins while an earlier one, which is kept, holds its charger."""
-    kept: list[int] = []
-    places, spans = charger.tolist(), times.tolist()
-    for row in rows.tolist():
-        if (
-            kept
-            and places[last := kept[-1]] == places[row]
-            and spans[row][0] < spans[last][1] - 1e-9
-        ):
-            table.reject(
-                int(lines[row]),
-                f"the session overlaps that of {table.where(lines[last])}, at the same charger",
-                "correct the times, name the column that tells a station's sockets apart with "
-                + table.options.advice("connector", "NAME"),
-            )
-        else:
-            kept.append(row)
-    return np.array(kept, np.intp)
+def _note_dropped(
+    table: Table, lines: Lines, energy: Floats, dropped: NDArray[np.intp], noun: str, detail: str
+) -> None:
+    if len(dropped):
+        where, count = table.where(lines[dropped].min()), counted(len(dropped), noun)
+        note(f"{where}: left out {count}{detail}, with {energy[dropped].sum():,.7g} kWh")

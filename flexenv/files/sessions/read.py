@@ -13,15 +13,15 @@ from ..._checks import Floats, one_of
 from ...signals.sessions import Sessions, without_overlaps
 from ..signal.arrays import from_memory
 from ..tables.cells import Row, is_missing
-from ..tables.names import listed
+from ..tables.names import listed, unit_in
 from ..tables.numbers import Numbers
 from ..tables.options import Options
-from ..tables.skipped import note_skipped
 from ..tables.table import Chunk, Table, collector_paused, open_tables
-from ..units import WATT_HOURS, WATTS, heading_words
+from ..units import WATT_HOURS, WATTS
 from .chargers import MOST_POWER, charger_names, charger_power, given_power, numbered
 from .checks import check_energy_unit, note_long_pause, possible
-from .columns import NEEDED, Columns, find_columns, is_log_header
+from .headings import NEEDED, Columns, find_columns, is_log_header
+from .overlaps import apart, on_ports
 from .times import read_times
 
 _COUNTED = re.compile(r"[0-9]{1,7}")  # a place among the fleet's chargers
@@ -31,6 +31,7 @@ _COUNTED = re.compile(r"[0-9]{1,7}")  # a place among the fleet's chargers
 def read_sessions(source: Any, *, power: float | str | None = None, **options: Any) -> Sessions:
     """Read charging sessions, or say what is ambiguous and which option settles it.
 
+    Cars that often overlap at a station with no column for its connectors go to numbered ports.
     Whatever is chosen, inferred or left out is reported by a `UserWarning`.
 
     Args:
@@ -39,9 +40,23 @@ def read_sessions(source: Any, *, power: float | str | None = None, **options: A
             from the episode's start) and `energy` (kWh). Common logs' headings are known too.
         power: of the chargers that a log brings, in kW, or the column that gives it. By default
             the log's own column, or else the usual rating that its fastest sessions show.
-        options: needed only where a message asks for one. `charger`, `connector`, `arrival`,
-            `departure` and `energy` name columns, and `unit` is the energy's. `timezone` turns UTC
-            into local clock time. docs/device-files.md lists the rest.
+        **options: needed only where a message asks for one. `charger`, `connector`, `arrival`,
+            `departure` and `energy` name columns, and `unit` is the energy's. `connector` may also
+            be "auto" for numbered ports, or "none" for one charger a station. Times that name no
+            zone are taken to be in `timezone`, and others are converted to it. `swapped_dates`
+            ("yes" or "no") says whether day and month are swapped up to the 12th. The options for
+            tables are those of `read_signal`.
+
+    Returns:
+        The sessions, for an environment's option `sessions`.
+
+    Raises:
+        ValueError: if the log is ambiguous, or a row is impossible and `bad_rows` is not "skip".
+        FileNotFoundError: if there is no such file.
+
+    Example:
+        >>> read_sessions([("drive", "2024-05-13 18:00", "2024-05-14 07:00", 20)], power=11)
+        <Sessions 'the table of sessions': 1 session, 20 kWh>
     """
     settings = Options.of("sessions", {"power": power, **options})
     rating = given_power(settings)
@@ -51,7 +66,12 @@ def read_sessions(source: Any, *, power: float | str | None = None, **options: A
     names, times = charger_names(table, rows, columns.charger), read_times(table, rows, columns)
     energy, stated = _energy(table, rows, columns.energy), _power(table, rows, columns.power)
     kept = possible(table, rows.lines, numbered(names)[0], times.steady, energy, stated, rating)
-    note_skipped(table, "bad row")
+    portless = times.origin and not settings.connector and len(columns.charger) == 1
+    if portless or settings.connector == "auto":
+        names = on_ports(table, names, times.steady, kept)
+    kept = apart(table, rows.lines, numbered(names)[0], times.steady, kept)
+    kwh = np.fmax(energy, 0).tolist()
+    table.note_skipped("bad row", dict(zip(rows.lines.tolist(), kwh, strict=True)))
     if not len(kept):
         raise ValueError(f"{table.label} has no usable session; correct its rows")
     kept = np.sort(kept)
@@ -129,7 +149,7 @@ def _rows(table: Table, columns: Columns) -> Chunk:
 
 def _energy(table: Table, rows: Chunk, column: int) -> Floats:
     unit = table.options.unit and one_of("unit of energy", table.options.unit.lower(), WATT_HOURS)
-    unit = unit or _named_unit(table, column, WATT_HOURS)
+    unit = unit or unit_in(table.layout.names[column], WATT_HOURS)
     energy = _numbers(table, rows, column) * WATT_HOURS[unit or "kwh"]
     for line in rows.lines[np.isnan(energy)]:
         if line not in table.skipped:
@@ -143,17 +163,14 @@ def _power(table: Table, rows: Chunk, column: int | None) -> Floats:
     """Each row's stated power in kW, or NaN."""
     if column is None:
         return np.full(len(rows.lines), np.nan)
-    power = _numbers(table, rows, column) * WATTS[_named_unit(table, column, WATTS) or "kw"]
+    power = (
+        _numbers(table, rows, column) * WATTS[unit_in(table.layout.names[column], WATTS) or "kw"]
+    )
     for row in np.flatnonzero((power < 0) | (power > MOST_POWER)):
         name, other = table.layout.names[column], table.options.advice("power", 11)
         remedy = f"correct it, end the heading with (W) if that is its unit, or give {other}"
         table.reject(int(rows.lines[row]), f"{name!r} is {power[row]:g} kW", remedy)
     return power
-
-
-def _named_unit(table: Table, column: int, units: dict[str, float]) -> str | None:
-    words = heading_words(table.layout.names[column]).split()
-    return next((word for word in words if word in units), None)
 
 
 def _numbers(table: Table, rows: Chunk, column: int) -> Floats:

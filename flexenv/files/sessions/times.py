@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ..signal.clock import converted
-from ..signal.time_columns import time_columns
-from ..tables import stamps
 from ..tables.cells import Kind, is_missing
-from ..tables.dates import choose_order, to_days
+from ..tables.names import words
 from ..tables.numbers import Numbers
 from ..tables.options import note
-from ..tables.stamps import DAY, HOUR, MINUTE, NO_OFFSET, DateTexts, Stamps
 from ..tables.table import Chunk, Table
-from ..units import heading_words
+from ..times import stamps
+from ..times.clock_changes import converted
+from ..times.dates import choose_order, to_days
+from ..times.stamps import DAY, HOUR, MINUTE, NO_OFFSET, DateTexts, Stamps
+from ..times.time_columns import time_columns
 from ..zones import EPOCH, Zone, says_utc, zone_name
-from .columns import Columns
+from .headings import Columns
 
 _ELAPSED = ("hours", "minutes", "seconds", "milliseconds", "days")
 _LONGEST_USUAL_STAY = 72.0  # hours
@@ -52,6 +52,8 @@ def read_times(table: Table, rows: Chunk, columns: Columns) -> Times:
     for row, end in np.argwhere(~readable):
         _reject(table, rows, row, end, ends[end], "a date and time" if written else "a time")
     undated = not written and spellings == ["text", "text"]
+    if not undated:
+        micros = _unswapped(table, rows, micros, readable)
     if undated or ends[0][0] == ends[1][0]:  # the departure has no date of its own
         micros[:, 1] += DAY * (micros[:, 1] < micros[:, 0])
     if undated:
@@ -124,6 +126,37 @@ def _reject(table: Table, rows: Chunk, row: int, end: int, indices: list[int], k
     table.reject(int(rows.lines[row]), f"the {('arrival', 'departure')[end]} {fault}")
 
 
+def _unswapped(
+    table: Table, rows: Chunk, micros: NDArray[np.int64], readable: NDArray[np.bool_]
+) -> NDArray[np.int64]:
+    """Mend, or else name, dates whose day and month a spreadsheet swapped wherever it could.
+
+    They show in stays of weeks or of less than nothing, and in rows that jump about the year.
+    """
+    days = (np.where(readable, micros, 0) // DAY).astype("datetime64[D]")
+    months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
+    day, month = (days - months).astype(np.int64), (months - years).astype(np.int64)
+    other = (years.astype("datetime64[M]") + day).astype("datetime64[D]") + month
+    swapped: NDArray[np.int64] = micros + (day < 12) * (other - days).astype(np.int64) * DAY
+    if table.options.swapped_dates:
+        return swapped if table.options.swapped_dates == "yes" else micros
+    whole = np.all(readable, axis=1)
+    readings = micros[whole] / DAY, swapped[whole] / DAY
+    odd, still_odd = (((stays < -1) | (stays > 21)).sum() for stays in map(np.diff, readings))
+    jumps, fewer = (np.abs(np.diff(each[:, 0])).sum() for each in readings)
+    moved = whole & (swapped != micros).any(axis=1)
+    by_order = jumps > 4 * fewer and (day[whole] >= 12).any() and len(np.unique(days[moved])) > 4
+    if odd >= 2 + 2 * still_odd or (by_order and odd >= still_odd):
+        row = int(moved.argmax())
+        end = int((swapped[row] != micros[row]).argmax())
+        raise ValueError(
+            f"{table.where(rows.lines[row])}: day and month look swapped in the dates up to the "
+            f"12th, so that {days[row, end]} stands for {other[row, end]}; to swap them back or "
+            f"to keep them, give {table.options.advice('swapped_dates', 'yes', 'no')}"
+        )
+    return micros
+
+
 def _dated(
     table: Table,
     rows: Chunk,
@@ -155,7 +188,7 @@ def _dated(
 
 def _zone_in_column(table: Table) -> str | None:
     """The zone that a column `timezone` gives for every row."""
-    names = [heading_words(name) for name in table.layout.names]
+    names = [words(name) for name in table.layout.names]
     if "timezone" in names:
         zones = {cell.strip() for cell in table.layout.column(names.index("timezone"))}
         if len(zones) == 1 and zones <= available_timezones():

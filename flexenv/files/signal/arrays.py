@@ -11,8 +11,8 @@ from ..._checks import numbers
 from ..tables.frames import Frame
 from ..tables.options import Options
 from ..tables.sources import check_rows
-from ..tables.stamps import MINUTE
 from ..tables.table import Table, frame_table
+from ..times.stamps import MINUTE
 from ..zones import zone_name
 from .recording import Recording
 

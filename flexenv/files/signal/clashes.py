@@ -10,8 +10,8 @@ from ..tables.cells import Kind
 from ..tables.names import listed
 from ..tables.options import Options
 from ..tables.table import Table
+from ..times.clock_changes import RULES
 from .choice import distinct
-from .clock import RULES
 from .recording import Recording
 
 

@@ -8,30 +8,31 @@ from typing import Any
 import numpy as np
 
 from ..tables.cells import to_number
-from ..tables.dates import choose_order, to_days
 from ..tables.options import Options, note
-from ..tables.sources import NPY_SIGNATURE, check_rows, file_signature
-from ..tables.stamps import DateTexts
-from ..tables.table import Table, collector_paused, open_tables
+from ..tables.sources import NPY_SIGNATURE, Source, check_rows, file_signature, open_sources
+from ..tables.table import Table, collector_paused
+from ..times.dates import choose_order, to_days
+from ..times.stamps import DateTexts
+from ..times.time_columns import time_columns
 from .arrays import from_memory, load_array
 from .choice import holding, narrowed
-from .columns import value_columns
 from .grids import unrolled
 from .recording import Recording, TableReader
-from .time_columns import time_columns
+from .values import value_columns
 
 Column = str | Callable[[Table], str | None] | None  # a name, or how to find one in a table
+Finder = Callable[[dict[str, Source], Options], list[Table]]  # of the tables in an open file
 
 
 @collector_paused()
 def gather(
-    path: Any, options: Options, column: Column, minus: str | None
+    path: Any, options: Options, column: Column, minus: str | None, find: Finder
 ) -> tuple[str, list[Recording]]:
     """A name for all the sources, and the rows of each that has values."""
     sources = _sources(path)
     name = " + ".join(map(_label, sources[:3])) + (" + …" if len(sources) > 3 else "")
     named = None if callable(column) else column
-    parts = [part for source in sources for part in _open(source, options, named, minus)]
+    parts = [part for source in sources for part in _open(source, options, named, minus, find)]
     if options.where:
         if len(tables := [part for part in parts if isinstance(part, Table)]) < len(parts):
             raise ValueError(f"{name} has no columns to choose rows by; leave the option where out")
@@ -48,7 +49,8 @@ def gather(
         else:
             part.values[part.values == to_number(options.missing or "", ".")] = np.nan
             readers.append(part)
-    days = to_days(list(dates), choose_order(list(dates)[1:], name, options))
+    settled = parts[0].options if isinstance(parts[0], Table) else options  # a format may know
+    days = to_days(list(dates), choose_order(list(dates)[1:], name, settled))
     recordings = [r.finish(days) if isinstance(r, TableReader) else r for r in readers]
     filled = [recording for recording in recordings if not np.isnan(recording.values).all()]
     if not filled:
@@ -85,7 +87,7 @@ def _sources(given: Any) -> list[Any]:
 
 
 def _open(
-    source: Any, options: Options, column: str | None, minus: str | None
+    source: Any, options: Options, column: str | None, minus: str | None, find: Finder
 ) -> list[Table | Recording]:
     if isinstance(source, Recording):
         return [source]
@@ -93,7 +95,7 @@ def _open(
     choosing = choosing or bool(options.where)
     path = Path(source).expanduser() if _is_path(source) else None
     if path and file_signature(path) != NPY_SIGNATURE:
-        tables = open_tables(path, options)
+        tables = find(open_sources(path, options), options)
     else:
         held = from_memory(load_array(path) if path else source, label, options, choosing)
         if isinstance(held, Recording):

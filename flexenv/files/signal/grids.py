@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from ..tables import stamps
 from ..tables.cells import Kind, NumberedRow, kind_of, plain
 from ..tables.layout import Layout
 from ..tables.options import note
 from ..tables.sources import View, check_rows
-from ..tables.stamps import DateTexts
 from ..tables.table import Table
 from ..tables.text import SAMPLE_ROWS
+from ..times import stamps
+from ..times.stamps import DateTexts
 
 VALUE = "value"  # the name of the one column that the many become
 _HOUR = re.compile(r"(?:h|he|hr|hour) ?(\d\d?)")

@@ -11,8 +11,9 @@ import pandas as pd
 from ..._checks import Floats
 from ...signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, counted, describe_gaps, duration
 from ..tables.options import Options, note
-from ..tables.stamps import MINUTE
-from .gather import Column, gather
+from ..tables.table import tables_in
+from ..times.stamps import MINUTE
+from .gather import Column, Finder, gather
 from .recording import Recording
 from .spacing import Piece, find_step, on_regular_step
 from .timeline import Timeline, join
@@ -82,11 +83,15 @@ def read_series(
     *,
     minus: str | None = None,
     flip: bool = False,
+    find: Finder = tables_in,
     adjust: Callable[[Recording], Recording] | None = None,
     longest_fill: float = MAX_FILLED_MINUTES,
 ) -> Signal:
-    """`read_signal` for any subject. `adjust` sees each source's rows before they are arranged."""
-    name, recordings = gather(path, options, column, minus)
+    """`read_signal` for any subject.
+
+    `find` gives the tables of a file, and `adjust` sees each one's rows before they are arranged.
+    """
+    name, recordings = gather(path, options, column, minus, find)
     recordings = list(map(adjust, recordings)) if adjust else recordings
     pieces, step_minutes = _arrange(recordings, name, options)
     read, treatment = _description(recordings, name, options)

@@ -8,17 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ..tables import stamps
 from ..tables.cells import is_missing, plain, to_number
-from ..tables.dates import Days
 from ..tables.numbers import Numbers
-from ..tables.skipped import note_skipped
-from ..tables.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
 from ..tables.table import Chunk, Table
+from ..times import stamps
+from ..times.dates import Days
+from ..times.periods import numbered_times
+from ..times.stamps import DAY, HOUR, NO_OFFSET, DateTexts, Stamps
+from ..times.time_columns import COUNTERS, TimeColumn
 from ..zones import says_utc
 from .directions import Directions
-from .periods import numbered_times
-from .time_columns import COUNTERS, TimeColumn
 
 _STAND_INS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 
@@ -91,7 +90,7 @@ class TableReader:
         )
         if self._times:
             recording = self._with_times(recording, days)
-        note_skipped(table)
+        table.note_skipped()
         del self._stamps, self._values
         return recording
 
@@ -104,9 +103,10 @@ class TableReader:
             self._times[:1] if self._times[0].spelling == "field" or self._counters else self._times
         )
         read, *more = (self._read_times(chunk, column) for column in parts)
-        for hours in more:
-            readable = read.readable & hours.readable & (hours.micros <= DAY + HOUR)
-            read = Stamps(read.dates, read.micros + hours.micros, hours.offsets, readable)
+        for column, later in zip(parts[1:], more, strict=True):
+            most = 366 * DAY if column.spelling == "days" else DAY + HOUR
+            readable = read.readable & later.readable & (later.micros <= most)
+            read = Stamps(read.dates, read.micros + later.micros, later.offsets, readable)
         counts = [self._time_numbers.read(chunk, column.index) for column in self._counters]
         for column, count in zip(self._counters, counts, strict=True):
             most = 25 if column.spelling == "hour" else 1500

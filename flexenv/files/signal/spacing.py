@@ -8,8 +8,8 @@ from ..._checks import Floats
 from ...signals.signal import Stretch, duration, gap_edges
 from ..tables.options import Options, note
 from ..tables.sources import check_rows
-from ..tables.stamps import HOUR, MINUTE, SECOND
-from .clock import Micros, usual_step
+from ..times.clock_changes import Micros, usual_step
+from ..times.stamps import HOUR, MINUTE, SECOND
 from .timeline import Timeline, as_moment
 
 NEW_STRETCH = 23 * HOUR  # absent; the shortest calendar day

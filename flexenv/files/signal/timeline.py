@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..._checks import Floats
 from ...signals.signal import counted
 from ..tables.options import Options, note
-from ..tables.stamps import DAY, HOUR, MINUTE
+from ..times.clock_changes import NO_TIME, Micros, steady_times
+from ..times.stamps import DAY, HOUR, MINUTE
 from ..zones import EPOCH, offset_name, standard_offset
 from . import clashes
-from .clock import NO_TIME, Micros, steady_times
 from .recording import Recording
 
 

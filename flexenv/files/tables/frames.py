@@ -24,7 +24,8 @@ class Frame:
 
     separator, hidden = None, False
 
-    def __init__(self, frame: Any, name: str = "") -> None:
+    def __init__(self, frame: Any, name: str = "", about: _Record | None = None) -> None:
+        self.about = about or {}  # in JSON, the fields of the objects around the first record
         counted = frame.index.dtype.kind in "iuf" and frame.index.name is None
         self._frame = frame if counted else frame.reset_index(allow_duplicates=True)
         self.names = [str(column) for column in self._frame.columns]
@@ -135,4 +136,4 @@ def _frame(records: list[tuple[_Record, _Record]], path: str) -> Frame:
 
     around, own = (pd.DataFrame(list(part), dtype=object) for part in zip(*records, strict=True))
     telling = [key for key in around if key not in own and around[key].nunique() > 1]
-    return Frame(pd.concat([around[telling], own], axis=1), path)
+    return Frame(pd.concat([around[telling], own], axis=1), path, records[0][0])

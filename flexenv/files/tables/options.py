@@ -16,7 +16,7 @@ DATE_ORDERS = ("mdy", "dmy", "ymd")
 _COMMON = ("sheet", "encoding", "separator", "decimal", "header_line")
 _TIME = ("time_column", "time_format", "date_order", "timezone", "step_minutes")
 _SERIES = (*_COMMON, *_TIME, "where", "missing", "bad_rows")
-_LOG = ("charger", "connector", "arrival", "departure", "energy", "power", "unit")
+_LOG = ("charger", "connector", "arrival", "departure", "energy", "power", "unit", "swapped_dates")
 _KEYS = {
     "signal": (*_SERIES, "negative", "minus_mean_hours"),
     "forecast": (*_SERIES, "negative", "minus_mean_hours", "column", "minus"),
@@ -29,6 +29,7 @@ _CHOICES = {
     "decimal": tuple(DECIMALS),
     "date_order": DATE_ORDERS,
     "bad_rows": ("stop", "skip"),
+    "swapped_dates": ("yes", "no"),
 }
 
 
@@ -62,6 +63,7 @@ class Options:
     departure: str | None = None
     energy: str | None = None
     power: str | None = None
+    swapped_dates: str | None = None
 
     @classmethod
     def of(cls, subject: str, given: Mapping[str, Any]) -> "Options":
@@ -95,7 +97,9 @@ def _checked(key: str, value: Any) -> Any:
         return _conditions(value) or None
     if key == "header_line":
         return whole(key, _number(value), 0)
-    text = str(value)
+    text = (
+        ("no", "yes")[value] if key == "swapped_dates" and isinstance(value, bool) else str(value)
+    )
     if key in _CHOICES:
         names = {mark: name for name, mark in (SEPARATORS | DECIMALS).items()}
         return one_of(key, names.get(text, text.lower()), _CHOICES[key])

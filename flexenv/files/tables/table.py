@@ -1,7 +1,9 @@
 """Opening a text file or a workbook as tables whose rows keep their line numbers."""
 
 import gc
-from collections.abc import Callable, Iterator
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import dropwhile, islice
@@ -11,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ...signals.signal import counted
 from .cells import Kind, NumberedRow, Row, is_total, kind_of
 from .frames import Frame
 from .layout import Layout, filled_length, find_layout
@@ -20,6 +23,8 @@ from .sources import Source, check_rows, open_sources, sample_rows
 from .text import BY_SPACES, SAMPLE_ROWS
 
 _CHUNK_CELLS = 20_000
+_PARTICULARS = re.compile(r"'.*?'|\".*?\"|-?\d[\d.,e+-]*")  # of one row among those with one fault
+_MOST_CAUSES = 8
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,9 @@ class Table:
     options: Options
     has_footer: bool = True  # whether totals and remarks may follow the data
     filters: tuple[tuple[int, Callable[[str], bool]], ...] = ()  # columns, and their wanted cells
-    skipped: dict[int, str] = field(default_factory=dict)
+    times: tuple[tuple[int, str], ...] = ()  # columns and spellings, if a format fixes them
+    skipped: dict[int, str] = field(default_factory=dict)  # the cause, by line
+    examples: dict[str, tuple[int, str]] = field(default_factory=dict)  # the first, by cause
 
     def where(self, line: int) -> str:
         """A place for a message to begin with."""
@@ -53,13 +60,43 @@ class Table:
     def reject(self, line: int, problem: str, remedy: str = "correct it") -> None:
         """Stop at a row that cannot be read, or remember it if such rows are to be skipped."""
         if self.options.bad_rows == "skip":
-            self.skipped[line] = problem if len(self.skipped) < 1000 else "it is unreadable"
+            if line not in self.skipped:
+                cause = self.skipped[line] = sys.intern(_PARTICULARS.sub("", problem))
+                self.examples[cause] = min(
+                    self.examples.get(cause, (line, problem)), (line, problem)
+                )
             return
         if self.options.subject != "fleet":
             remedy += f", or leave such rows out with {self.options.advice('bad_rows', 'skip')}"
         if line <= self.layout.first_line + 1 and len(self.layout.header) < len(self.layout.names):
             remedy += f". If it is the header, give {self.options.advice('header_line', line)}"
         raise ValueError(f"{self.where(line)}: {problem}; {remedy}")
+
+    def note_skipped(
+        self, noun: str = "unreadable row", kwh: Mapping[int, float] | None = None
+    ) -> None:
+        """List the rejected rows, if any, and count them by cause. `kwh` is each line's energy."""
+        if not (lines := sorted(self.skipped)):
+            return
+        word, by_cause = "line" if self.source.separator else "row", dict[str, list[int]]()
+        for line in lines:
+            by_cause.setdefault(self.skipped[line], []).append(line)
+
+        def energy(rows: list[int]) -> str:
+            return "" if kwh is None else f" with {sum(kwh.get(row, 0) for row in rows):,.7g} kWh"
+
+        causes = [
+            f"{len(rows):,}{energy(rows)} like {word} {rows[0]}, where {self.examples[cause][1]}"
+            for cause, rows in by_cause.items()
+        ]
+        if len(causes) == 1:
+            causes = [f"in the first, {self.examples[self.skipped[lines[0]]][1]}"]
+        shown = ", ".join(map(str, lines[:10])) + ", …" * (len(lines) > 10)
+        whole = "" if kwh is None else f"{energy(lines)} of {sum(kwh.values()):,.7g}"
+        note(
+            f"{self.label}: left out {counted(len(lines), noun)} ({word} {shown}){whole}; "
+            + "; ".join(causes[:_MOST_CAUSES] + ["…"] * (len(causes) > _MOST_CAUSES))
+        )
 
     def chunks(self, quiet: bool = False) -> Iterator[Chunk]:
         """The data, without empty rows, repeated headers and the footer."""
@@ -148,8 +185,15 @@ def open_tables(
     path: Path, options: Options, is_header: Callable[[Row], bool] | None = None
 ) -> list[Table]:
     """The tables of a file, in order. There may be none; with `is_header`, a sheet has one."""
+    return tables_in(open_sources(path, options), options, is_header)
+
+
+def tables_in(
+    sources: dict[str, Source], options: Options, is_header: Callable[[Row], bool] | None = None
+) -> list[Table]:
+    """The same for a file's sheets, lists or members that are already open."""
     tables = []
-    for label, source in open_sources(path, options).items():
+    for label, source in sources.items():
         check_rows(label, source.length)
         if isinstance(source, Frame):
             if source.length and source.names and (not is_header or is_header(source.names)):

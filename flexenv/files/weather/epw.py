@@ -16,11 +16,10 @@ from ..tables.layout import Layout
 from ..tables.numbers import Numbers
 from ..tables.options import Options
 from ..tables.packing import File, unpacked
-from ..tables.skipped import note_skipped
 from ..tables.sources import sample_rows
-from ..tables.stamps import HOUR
 from ..tables.table import Chunk, Table
 from ..tables.text import TextFile
+from ..times.stamps import HOUR
 from ..zones import offset_name
 
 _FIELDS = {"year": 0, "month": 1, "day": 2, "hour": 3, "dry bulb (°C)": 6}
@@ -59,7 +58,7 @@ def read_epw(file: File, options: Options) -> Recording:
     clock = days[kept].view(np.int64) + hour[kept].astype(np.int64) * HOUR
     if per_hour > 1:  # programs disagree on the minute's field, so a row's place decides
         clock += pd.Series(clock).groupby(clock).cumcount().to_numpy() * (HOUR // per_hour)
-    note_skipped(table)
+    table.note_skipped()
     values = np.where(celsius < _MISSING, celsius, np.nan)[kept]
     recording = Recording(table.label, "dry bulb (°C)", values, lines[kept], clock, dated=True)
     site = next(row for _, row in table.source.rows() if row and "location" in plain(row[0]))

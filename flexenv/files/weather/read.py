@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ...signals.signal import Signal
-from ..signal.clock import Micros, converted, usual_step
 from ..signal.read import read_series
 from ..signal.recording import Recording
 from ..tables.names import find_name, listed
 from ..tables.options import Options
-from ..tables.stamps import DAY, HOUR
 from ..tables.table import Table
+from ..times.clock_changes import Micros, converted, usual_step
+from ..times.stamps import DAY, HOUR
 from ..zones import offset_name, standard_offset
 from .epw import find_epw, read_epw
+from .published import as_stated, weather_tables
 from .temperatures import choose_column, given_scale, in_celsius
 
 _LONGEST_FILL = 180.0  # minutes
@@ -28,17 +29,31 @@ def read_weather(
 ) -> Signal:
     """Read outdoor temperatures, or say what is ambiguous and which option settles it.
 
-    Gaps of up to three hours are filled. A typical year, whose months come from different years,
-    is joined and dated 1900. Whatever is filled or assumed is reported by a `UserWarning`.
+    EnergyPlus (EPW), NSRDB, TMY3, PVGIS, NASA POWER, Open-Meteo, DWD, KNMI and GHCN files need no
+    option: their column, unit, missing values and zone are taken as their publishers state them.
+    Gaps of up to three hours are filled, and episodes hold the last value through them. A typical
+    year, whose months come from different years, is joined and dated 1900. Whatever is filled or
+    assumed is reported by a `UserWarning`.
 
     Args:
-        source: an EnergyPlus weather (EPW) file, or anything that `read_signal` takes.
+        source: a file in one of those formats, or anything that `read_signal` takes.
         column: needed only if the headings do not show which is the outdoor temperature.
-        unit: "C", "F" or "K". By default the one that the heading names, or else °C.
-        options: those of `read_signal`. `timezone` also turns UTC into local clock time.
+        unit: "C", "F", "K" or "0.1C". By default the heading's or the format's, or else °C.
+        **options: those of `read_signal`. Times that name no zone are taken to be in `timezone`,
+            and others are converted to it.
 
     Returns:
         The temperatures in °C, on the source's step.
+
+    Raises:
+        ValueError: if the source is ambiguous, or a temperature is not seen outdoors.
+        FileNotFoundError: if there is no such file.
+
+    Example:
+        >>> import pandas as pd
+        >>> hours = pd.date_range("2024-07-01", periods=3, freq="h")
+        >>> read_weather(pd.Series([50, 59, 68], hours), unit="F").values.tolist()
+        [10.0, 15.0, 20.0]
     """
     settings = Options.of("weather", {"column": column, "unit": unit, **options})
     given_scale(settings)
@@ -49,7 +64,7 @@ def read_weather(
         return settings.column or choose_column(table)
 
     def adjust(recording: Recording) -> Recording:
-        recording = in_celsius(recording, settings, from_file)
+        recording = as_stated(in_celsius(recording, settings, from_file))
         if recording.clock is None:
             return recording
         clock, offsets, column = recording.clock, recording.offsets, recording.column
@@ -65,7 +80,12 @@ def read_weather(
 
     sources = [_opened(each, settings) for each in given]
     return read_series(
-        sources if many else sources[0], settings, choose, adjust=adjust, longest_fill=_LONGEST_FILL
+        sources if many else sources[0],
+        settings,
+        choose,
+        find=weather_tables,
+        adjust=adjust,
+        longest_fill=_LONGEST_FILL,
     )
 
 

@@ -6,52 +6,47 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..tables.cells import Kind, Row, plain
-from ..tables.names import find_name, listed, matching
+from ..tables.names import Role, find_name, listed, matching, only_one, words
 from ..tables.options import Options, note
 from ..tables.table import Table
-from ..units import heading_words
 from ..zones import says_utc
 
 NEEDED = ("charger", "arrival", "departure", "energy")
 
+# The words are English, French, German and Dutch.
 _WHEN = (
     r"utc|gmt|local|transaction|session|charg(e|ing)|date|time|datetime|(time)?stamp|at|in$"
-    r"|h|hrs?|hours?|min(ute)?s?|s|sec(ond)?s?"
+    r"|h|hrs?|hours?|min(ute)?s?|s|sec(ond)?s?|heure|de|d|datum|zeit|tijd"
 )
-_WHICH = r"id|identifier|name|number|no|nr|ev|charging"
-# For each role: the words that say nothing, then what the rest may be, from likeliest to least.
+_WHICH = r"id|identifier|name|number|no|nr|ev|charging|nom|num[ée]ro|de|du|la"
+_SOCKET = r"connector|port|socket|outlet|(connecteur|prise)( borne)?|anschluss|stecker"
+_STATION = r"station|charge ?(point|box)|cp|point|borne|point charge|pdc|lade(punkt|station|säule)"
+_ARRIVAL = (
+    r"arriv(al|ed?|ée)|(start )?plug(ged)?( ?in)?|(plug )?connect(ion|ed)?|ankunft|aankomst",
+    r"start(ed|time|zeit|tijd)?|(lade)?beginn?|created|from|d[ée]but|d[ée]marrage",
+)
+_DEPARTURE = (
+    r"d[ée]part(ure|ed)?|(end )?plug(ged)? ?out|unplug(ged)?|(plug )?disconnect(ion|ed)?"
+    r"|abfahrt|vertrek",
+    r"end(ed|time|zeit)?|stop(ped|time)?|finish(ed)?|to|until|fin|(lade)?ende|eind(e|tijd)?",
+)
+_DELIVERED = "delivered|consum(ed|ption)|charged|volume|consommation|verbrauch|verbruik"
+_ENERGY = tuple(
+    rf"(?=.*(nerg|wh|cons[uo]m|verbr))(([km]?wh|[eé]nerg(y|ie)|{kind}) ?)+"
+    for kind in ("energy", _DELIVERED, "requested|demand")
+)
 _ROLES = {
-    "charger": (
-        _WHICH,
-        ("charger", "station|charge ?(point|box)|cp|point", "evse", "connector|port|socket|outlet"),
-    ),
-    "connector": (_WHICH, ("connector|port|socket|outlet",)),
-    "arrival": (
-        _WHEN,
-        (
-            r"arriv(al|ed?)|(start )?plug(ged)?( ?in)?|(plug )?connect(ion|ed)?",
-            r"start(ed|time)?|begin|created|from",
-        ),
-    ),
-    "departure": (
-        _WHEN,
-        (
-            r"depart(ure|ed)?|(end )?plug(ged)? ?out|unplug(ged)?|(plug )?disconnect(ion|ed)?",
-            r"end(ed|time)?|stop(ped|time)?|finish(ed)?|to|until",
-        ),
-    ),
-    "energy": (
-        r"total|session|ac|el|in",
-        tuple(
-            rf"(?=.*(energy|wh|consum))(([km]?wh|energy|{words}) ?)+"
-            for words in ("energy", "delivered|consum(ed|ption)|charged|volume", "requested|demand")
-        ),
-    ),
-    "power": (
+    "charger": Role(("charger", rf"{_STATION}|laad(paal|punt)", "evse", _SOCKET), _WHICH),
+    "connector": Role((_SOCKET,), _WHICH),
+    "arrival": Role(_ARRIVAL, _WHEN, brackets=False),
+    "departure": Role(_DEPARTURE, _WHEN, brackets=False),
+    "energy": Role(_ENERGY, r"totale?|session|ac|el|in"),
+    "power": Role(
+        (r"(power|rating|puissance|leistung|vermogen)( [km]?w)?|[km]?w",),
         r"charger|station|rated|max(imum)?|peak|nominal|ac|in",
-        (r"(power|rating)( [km]?w)?|[km]?w",),
     ),
 }
+_SESSION = Role(("session|transaction",), _WHICH)
 
 
 @dataclass(frozen=True)
@@ -76,10 +71,16 @@ class Columns:
 def is_log_header(row: Row, options: Options, lacking: int = 0) -> bool:
     """Whether a row names the columns that a log needs, but for `lacking` of them."""
     found = (
-        matching(wanted, row) if (wanted := getattr(options, role)) else _ranked(role, row)
+        matching(wanted, row) if (wanted := getattr(options, role)) else _ROLES[role].groups(row)
         for role in NEEDED
     )
     return min(sum(map(bool, found)), len(row)) >= len(NEEDED) - lacking
+
+
+def looks_like_log(row: Row, options: Options) -> bool:
+    """Whether a header is a log's. One that lacks a column must speak of sessions or arrivals."""
+    of_cars = _SESSION.groups(row) or 0 in map(_ROLES["arrival"].rank, row)
+    return is_log_header(row, options, lacking=bool(of_cars))
 
 
 def find_columns(table: Table, rated: bool) -> Columns:
@@ -88,7 +89,7 @@ def find_columns(table: Table, rated: bool) -> Columns:
     power = [] if rated else _candidates(table, "power")
     arrival, departure = _time(table, "arrival"), _time(table, "departure")
     if _is_time_of_day(table, arrival[0]):
-        names = [heading_words(name) for name in table.layout.names]
+        names = [words(name) for name in table.layout.names]
         dates = [i for i, name in enumerate(names) if re.fullmatch(r"(\w+ )?date|day", name)]
         arrival = [*[i for i in dates if table.layout.kind(i) is Kind.TIME][:1], *arrival]
     if _is_time_of_day(table, departure[0]) and not _is_time_of_day(table, arrival[0]):
@@ -108,30 +109,20 @@ def _is_time_of_day(table: Table, index: int) -> bool:
     return 2 * sum(bool(re.match(r"\s*\d+:", cell)) for cell in cells) > len(cells)
 
 
-def _ranked(role: str, names: list[str]) -> list[list[int]]:
-    """The headings that fit a role, in groups from the likeliest to the least."""
-    filler, spellings = _ROLES[role]
-    if role in ("arrival", "departure"):  # brackets hold a unit or a zone
-        names = [re.sub(r"[(\[].*[)\]]", "", name) for name in names]
-    cores = [" ".join(re.sub(rf"\b({filler})\b", "", heading_words(n)).split()) for n in names]
-    groups = ([i for i, core in enumerate(cores) if re.fullmatch(text, core)] for text in spellings)
-    return [group for group in groups if group]
-
-
 def _candidates(table: Table, role: str) -> list[int]:
     """The column that the role's option names, or else the likeliest that are not empty."""
     layout, wanted = table.layout, getattr(table.options, role)
     if wanted is not None:
-        if role not in NEEDED and plain(wanted) == "none":
+        if role not in NEEDED and plain(wanted) in ("none", "auto"):
             return []
         parts = wanted.split("+") if wanted not in layout.names else [wanted]
         return [find_name(part, layout.names, f"{table.label}: {role}") for part in parts]
-    groups = _ranked(role, layout.names)
+    groups = _ROLES[role].groups(layout.names)
     choices = [[i for i in group if layout.kind(i) is not Kind.EMPTY] for group in groups]
     if role in ("arrival", "departure"):  # beside a timestamp, a number is a duration or an hour
         choices = [[i for i in group if layout.kind(i) is Kind.TIME] for group in groups] + choices
     if role == "energy":  # a plain "energy" beside the delivered one may be anything
-        delivered = [i for g in choices for i in g if "delivered" in heading_words(layout.names[i])]
+        delivered = [i for g in choices for i in g if "delivered" in words(layout.names[i])]
         choices = [delivered[:1], *choices]
     if role not in NEEDED:
         return next(filter(None, choices), [])
@@ -155,7 +146,7 @@ def _time(table: Table, role: str) -> list[int]:
 
 def _energy(table: Table) -> int:
     names, chosen = table.layout.names, _only(table, "energy", _candidates(table, "energy"))
-    others = {index for group in _ranked("energy", names) for index in group} - {chosen}
+    others = {index for group in _ROLES["energy"].groups(names) for index in group} - {chosen}
     if others and table.options.energy is None:
         other = names[min(others)]
         note(
@@ -166,10 +157,5 @@ def _energy(table: Table) -> int:
 
 
 def _only(table: Table, role: str, found: list[int]) -> int:
-    if len(found) > 1:
-        names = [table.layout.names[index] for index in found]
-        raise ValueError(
-            f"{table.label}: the {role} could be any of {listed(names)}; choose one, as in "
-            f"{table.options.advice(role, names[0])}"
-        )
+    only_one(table.label, role, [table.layout.names[i] for i in found], table.options, role)
     return found[0]

@@ -4,10 +4,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from .._checks import Floats
-from ..files.zones import TYPICAL_YEARS
-from ..scenarios.calendar import DAY, Clock
-from ..signals.signal import Signal, on_step
+from ..._checks import Floats
+from ...files.zones import TYPICAL_YEARS
+from ...scenarios.calendar import DAY, Clock
+from ...signals.signal import Signal, on_step
 
 
 def clock_of(signal: Signal, step_minutes: float, steps: int) -> Clock:

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from .._checks import whole
-from ..files.tables.options import Options
-from ..scenarios.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
-from ..signals.signal import note_if_one_signed
-from .options import SUBJECTS, EpisodeSteps, OwnData, StepMinutes, split_setting, spread
+from ..._checks import whole
+from ...files.tables.options import Options
+from ...scenarios.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
+from ...signals.signal import note_if_one_signed
+from ..options import SUBJECTS, EpisodeSteps, OwnData, StepMinutes, split_setting, spread
 
 Files = Annotated[
     list[Path] | None,
@@ -45,8 +45,7 @@ def inspect(
         flexenv inspect tucson.epw --plot weather.png
         flexenv inspect --sessions log.csv --read sessions.power=11
     """
-    from . import _pictures as pictures
-    from . import _summaries as summaries
+    from . import pictures, summaries
 
     steps = EPISODE_STEPS if episode_steps is None else episode_steps
     whole("--episode-steps", steps, 1, MAX_EPISODE_STEPS)
@@ -92,7 +91,7 @@ def _with_files(own: OwnData, files: list[Path]) -> OwnData:
 
 def _subject(path: Path, own: OwnData, alone: bool) -> str:
     """What a file holds: the subject that the options speak of, or else what its headings show."""
-    from ..files.subjects import subject_of
+    from ...files.subjects import subject_of
 
     settings = [split_setting(pair) for pair in own.read or ()]
     named = {subject for subject, _, _ in settings if subject and not getattr(own, subject)}

@@ -7,10 +7,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..tables import stamps
 from ..tables.cells import Kind, plain, to_number
-from ..tables.names import find_name
+from ..tables.names import Role, find_name, words
 from ..tables.table import Table
+from . import stamps
 
 TIME_WORDS = re.compile(r"\b(t|time\w*|date\w*|\w*stamp|elapsed|epoch|unix|utc|zeit|datum)\b")
 _UNIT_WORDS = {
@@ -22,9 +22,18 @@ _UNIT_WORDS = {
 }
 _PREFIX = r"(delivery|opr|trading|settlement)? ?"
 COUNTERS = {  # of the parts of a day
-    "hour": re.compile(_PREFIX + r"(hour|hr|he)( ?(ending|beginning))?"),
-    "period": re.compile(_PREFIX + r"(period|interval|quarter|sp|isp|pte|ptu)( ?(id|no|number))?"),
+    "hour": Role((_PREFIX + r"(hour|hr|he)( ?(ending|beginning))?",), brackets=False),
+    "period": Role(
+        (_PREFIX + r"(period|interval|quarter|sp|isp|pte|ptu)( ?(id|no|number))?",), brackets=False
+    ),
 }
+_FIELDS = (  # of a date and time that has a column for each
+    Role(("year", "yr|yyyy")),
+    Role(("month", "mo|mon|mm")),
+    Role(("day", "dy|dd")),
+    Role(("hour", "hr|hh")),
+    Role(("minute", "mn|mi")),
+)
 _OF_THE_RECORD = re.compile(r"publish|changed|updated|created|modified")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 
@@ -42,6 +51,10 @@ def time_columns(table: Table) -> list[TimeColumn]:
     layout, options = table.layout, table.options
     if plain(options.time_column or "") == "none":
         return []
+    if table.times and not options.time_column:
+        (index, known), *others = table.times
+        first = TimeColumn(index, options.time_format or known)
+        return [first, *(TimeColumn(*other) for other in others)]
     everything = range(len(layout.names))
     found = [TimeColumn(i, spelling) for i in everything if (spelling := _spelling(table, i))]
     clocks = [column for column in found if _is_time_of_day(table, column)]
@@ -71,23 +84,16 @@ def _counters(table: Table) -> list[TimeColumn]:
     found = {
         spelling: index
         for index, name in reversed(list(enumerate(table.layout.names)))
-        for spelling, heading in COUNTERS.items()
-        if heading.fullmatch(words(name.partition("(")[0]))
-        and len(set(sample_numbers(table, index))) > 1
+        for spelling, role in COUNTERS.items()
+        if role.rank(name) is not None and len(set(sample_numbers(table, index))) > 1
     }
     return [TimeColumn(index, spelling) for spelling, index in found.items()]
 
 
 def _calendar_fields(table: Table) -> list[TimeColumn]:
     """Columns for the year, month and day, and for the hour and minute if there are any."""
-    names = [words(name) for name in table.layout.names]
-    fields = list(takewhile(names.__contains__, ("year", "month", "day", "hour", "minute")))
-    return [TimeColumn(names.index(field), "field") for field in fields if len(fields) >= 3]
-
-
-def words(name: str) -> str:
-    """A column's name as plain words."""
-    return " ".join(re.findall(r"[^\W_]+|#", plain(name)))
+    fields = list(takewhile(bool, (role.likeliest(table.layout.names) for role in _FIELDS)))
+    return [TimeColumn(found[0], "field") for found in fields if len(fields) >= 3]
 
 
 def sample_numbers(table: Table, index: int) -> list[float]:

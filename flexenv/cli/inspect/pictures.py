@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._checks import Floats, one_of
-from ..files.atomic import replacing
-from ..files.zones import TYPICAL_YEARS
-from ..loads.devices import BATTERY, KINDS, WINDOWED
-from ..loads.fleet import Fleet
-from ..signals.sessions import Sessions
-from ..signals.signal import Signal, Stretch, gap_edges, on_step
-from ._pairings import moment
+from ..._checks import Floats, one_of
+from ...files.atomic import replacing
+from ...files.zones import TYPICAL_YEARS
+from ...loads.devices import BATTERY, KINDS, WINDOWED
+from ...loads.fleet import Fleet
+from ...signals.sessions import Sessions
+from ...signals.signal import Signal, Stretch, gap_edges, on_step
+from .pairings import moment
 
 dates: Any = matplotlib.dates  # it has no type hints
 

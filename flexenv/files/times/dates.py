@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .cells import WEEKDAY, plain
-from .options import DATE_ORDERS, Options, note
+from ..tables.cells import WEEKDAY, plain
+from ..tables.options import DATE_ORDERS, Options, note
 
 Days = NDArray[np.datetime64]
 

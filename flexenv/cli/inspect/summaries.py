@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
-from ..files.sessions.chargers import describe_power
-from ..loads.devices import CHARGER, FIGURES_OF, KINDS, WINDOWED
-from ..loads.fleet import Fleet
-from ..scenarios.calendar import Clock
-from ..scenarios.sessions import Visits, own_chargers
-from ..scenarios.weather import Outdoors
-from ..signals.sessions import Sessions
-from ..signals.signal import Signal, Stretch, counted, describe_gaps, duration, on_step
-from ..signals.synthetic import synthetic_signal
-from ._pairings import clock_of, describe_pairing, moment
+from ..._checks import Floats
+from ...files.sessions.chargers import describe_power
+from ...loads.devices import CHARGER, FIGURES_OF, KINDS, WINDOWED
+from ...loads.fleet import Fleet
+from ...scenarios.calendar import Clock
+from ...scenarios.sessions import Visits, own_chargers
+from ...scenarios.weather import Outdoors
+from ...signals.sessions import Sessions
+from ...signals.signal import Signal, Stretch, counted, describe_gaps, duration, on_step
+from ...signals.synthetic import synthetic_signal
+from .pairings import clock_of, describe_pairing, moment
 
 Facts = list[tuple[str, str]]
 

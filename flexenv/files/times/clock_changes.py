@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...signals.signal import gap_edges
-from ..tables.stamps import HOUR, MINUTE
 from ..zones import as_tzinfo
+from .stamps import HOUR, MINUTE
 
 Micros = NDArray[np.int64]
 Offsets = NDArray[np.int16]  # minutes ahead of UTC

@@ -1,16 +1,16 @@
 """Which column of a table holds the signal."""
 
-import re
 import shlex
 
 import numpy as np
 
-from ..tables.cells import Kind, kind_of, plain
-from ..tables.names import find_name, listed
+from ..tables.cells import Kind, kind_of
+from ..tables.names import Role, find_name, listed, words
 from ..tables.table import Table
-from .time_columns import TIME_WORDS, TimeColumn, sample_numbers, words
+from ..times.time_columns import TIME_WORDS, TimeColumn, sample_numbers
 
-_COUNTER = re.compile(r"column \d+|unnamed.*|index|id|steps?|samples?|row|no?|nr|k|i|#")
+_COUNTER = Role((r"column \d+|unnamed.*|index|id|steps?|samples?|row|no?|nr|k|i|",))  # or just #
+_WIND = Role((r"(?=.*base ?point).*wind.*", r".*wind.*"))
 
 
 def value_columns(
@@ -53,11 +53,8 @@ def value_columns(
 
 def _wind_and_basepoint(names: list[str]) -> list[int] | None:
     """BPA's actual wind and its schedule, whose difference is the signal."""
-    wind = [index for index, name in enumerate(names) if "wind" in plain(name)]
-    schedule = [index for index in wind if "basepoint" in plain(names[index])]
-    if len(wind) == 2 and len(schedule) == 1:
-        return [*(set(wind) - set(schedule)), *schedule]
-    return None
+    groups = _WIND.groups(names)
+    return [*groups[1], *groups[0]] if list(map(len, groups)) == [1, 1] else None
 
 
 def _holds_numbers(table: Table, index: int) -> bool:
@@ -72,4 +69,4 @@ def _counts_rows(table: Table, index: int) -> bool:
     steps = np.diff(numbers)
     if TIME_WORDS.match(name):
         return bool((steps > 0).all())
-    return bool(_COUNTER.fullmatch(name) and len(steps) and (steps == 1).all())
+    return bool(_COUNTER.rank(name) is not None and len(steps) and (steps == 1).all())

@@ -5,9 +5,9 @@ import numpy as np
 from ..._checks import Floats
 from ...signals.signal import duration
 from ..tables.options import note
-from ..tables.stamps import DAY, HOUR, MINUTE
 from ..tables.table import Table
-from .clock import RULES, Micros, in_utc, on_the_clock
+from .clock_changes import RULES, Micros, in_utc, on_the_clock
+from .stamps import DAY, HOUR, MINUTE
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 

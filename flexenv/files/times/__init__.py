@@ -1,0 +1,1 @@
+"""Dates and times in tables: their columns, their spellings and the changes of the clocks."""
