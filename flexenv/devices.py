@@ -1,5 +1,16 @@
-"""Devices with a state of charge, a temperature or a deadline. `Fleet.of` joins them."""
+"""Devices with a state of charge, a temperature or a deadline, and the base class for your own."""
 
-from .loads.groups import AirConditioners, Batteries, Chargers, HeatPumps, WaterHeaters
+from .loads.devices import AirConditioners, Batteries, Chargers, Device, HeatPumps, WaterHeaters
+from .loads.storage.model import Conditions, Limits, StateEquation
 
-__all__ = ["AirConditioners", "Batteries", "Chargers", "HeatPumps", "WaterHeaters"]
+__all__ = [
+    "AirConditioners",
+    "Batteries",
+    "Chargers",
+    "Conditions",
+    "Device",
+    "HeatPumps",
+    "Limits",
+    "StateEquation",
+    "WaterHeaters",
+]

@@ -27,6 +27,7 @@ MOVED = {
     "flexenv.controls.ways": "flexenv.controls.action_modes",
     "flexenv.envs.controls": "flexenv.controls.action_modes",
     "flexenv.envs.tasks": "flexenv.tasks",
+    "flexenv.loads.groups": "flexenv.loads.devices",
     "flexenv.loads.stores": "flexenv.loads.storage.stores",
     "flexenv.scoring.optimum": "flexenv.optimum.solve",
     "flexenv.simulation.tasks": "flexenv.tasks",

@@ -53,7 +53,11 @@ class DifferentiableBatch:
         self._env = env = FlexEnv(task, **options)
         if env.qos != "enforce":
             raise ValueError("the differentiable simulator always enforces limits; leave qos out")
-        self.problem, self.steps = env.problem, env.episodes.steps
+        if env.network:
+            raise ValueError(
+                "the differentiable simulator has a perfect network; leave loss and delay out"
+            )
+        self.problem, self.steps = env.problem, env.length
         self.num_envs = whole("num_envs", num_envs, 1)
         self._real, self._market = env.batch(num_envs), Market(env.problem, Bidders(env.problem))
         self._generators: list[np.random.Generator] = []
@@ -78,7 +82,7 @@ class DifferentiableBatch:
         power = torch.minimum(torch.maximum(power, seen.safe_min), seen.safe_max)
 
         def spend(drawn: Floats) -> tuple[Floats, Backward]:
-            cost, slope = dynamics.cost(drawn, seen.reference.numpy())
+            cost, slope = dynamics.cost(drawn, seen.reference.numpy(), self._step - 1)
             return cost, lambda grad_cost: (grad_cost[:, None] * slope,)
 
         def advance(state: Floats, drawn: Floats) -> tuple[Floats, Backward]:
@@ -87,6 +91,21 @@ class DifferentiableBatch:
         action = self.problem.to_action(power.detach().numpy()).astype(np.float64)
         self._step, observation = self._step + 1, self._real.step(action).observation
         return self._look(_apply(advance, self._state, power), observation), _apply(spend, power)
+
+    def detach(self) -> Seen:
+        """Cut the graph here, so that later costs carry no gradient to earlier powers.
+
+        Call it after each `backward()` when you update a controller in mid-episode.
+
+        Returns:
+            What is seen now, cut from the graph. Use it in place of what `step` returned.
+
+        Raises:
+            ResetNeeded: before the first `reset`.
+        """
+        if not self._generators:
+            raise ResetNeeded("no episode is running; call reset() first")
+        return self._look(self._state.detach(), self._seen.observation.numpy())
 
     def clear(self, bids: Any) -> Tensor:
         """The (B, N) powers that the actions of `bids_control`, (B, N, 2), lead to at this step."""
@@ -139,12 +158,31 @@ class _Kernel(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, function: Any, *inputs: Tensor) -> Tensor:
         result, context.back = function(*(each.detach().contiguous().numpy() for each in inputs))
+        context.inputs = inputs
         return torch.from_numpy(result)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        return None, *map(torch.from_numpy, context.back(gradient.contiguous().numpy()))
+        found = map(torch.from_numpy, context.back(gradient.detach().contiguous().numpy()))
+        if torch.is_grad_enabled():  # the caller may go on to differentiate the gradient
+            return None, *(_final(each, gradient, *context.inputs) for each in found)
+        return None, *found
+
+
+class _Final(torch.autograd.Function):
+    """Ties a gradient to all that it depends on, so that differentiating it raises."""
+
+    @staticmethod
+    def forward(context: Any, gradient: Tensor, *sources: Tensor) -> Tensor:
+        return gradient.clone()
+
+    @staticmethod
+    def backward(context: Any, *_: Tensor) -> None:
+        raise RuntimeError(
+            "DifferentiableBatch has first derivatives only; for a Hessian, a jvp or a gradient "
+            "penalty, take finite differences of the gradient"
+        )
 
 
 _apply: Callable[..., Tensor] = _Kernel.apply
+_final: Callable[..., Tensor] = _Final.apply

@@ -14,12 +14,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..loads.devices import BATTERY, CHARGER, WATER_HEATER, WINDOWED
 from ..loads.fleet import Fleet
 from ..scenarios.episodes import Episodes
-from ..simulation.gauges import PLURALS, Gauge, gauges
 from ..simulation.observation import Observation
-from ..simulation.readings import readings
+from ..simulation.readings import Gauge, gauges
 from ..simulation.simulator import Simulator
 from ..tasks import Task
 
@@ -55,7 +53,7 @@ def _heading(figure: Figure, simulator: Simulator, row: int, episodes: Episodes,
     )
     if simulator.opt_out:
         state = f"{_away(simulator, row).sum():,} opted out, {state}"
-    figure.text(0.015, 0.955, name, weight="bold", size=11)
+    figure.text(0.015, 0.955, name, weight="bold", size=11, parse_math=False)
     figure.text(0.985, 0.955, state, ha="right")
     sources = ", ".join(episodes.sources.values())
     figure.text(0.015, 0.92, sources, size=8, color="0.35", parse_math=False)
@@ -104,17 +102,24 @@ def _loads(figure: Figure, simulator: Simulator, row: int, seen: Observation) ->
     """A panel for each kind of load, in that kind's own unit."""
     problem, fleet = simulator.problem, simulator.problem.fleet
     found = _gauges(simulator, row, seen) if problem.stores else []
-    count = len(found) + bool(len(problem.windowed))
+    count = len(found) + bool(len(problem.windowed)) + bool(fleet.feeders)
     margins = {"left": 0.09, "right": 0.98, "bottom": 0.11, "top": 0.38, "wspace": 0.3}
     panels = figure.subplots(1, count, squeeze=False, gridspec_kw=margins)[0]
     for axes, gauge in zip(panels, found, strict=False):
         value, low, high, _ = (part[-1] for part in gauge.reading)
-        title = f"{PLURALS[gauge.kind]}\n{gauge.label}"
-        _panel(axes, title, np.array([value, low, high]), _range(fleet, gauge), count)
+        title = f"{gauge.devices.plural}\n{gauge.devices.label}"
+        _panel(axes, title, np.array([value, low, high]), _range(gauge), count)
+    if feeders := fleet.feeders:
+        parts = np.array([seen.feeder_flow, -feeders.rating, feeders.rating])
+        axes, span = panels[len(found)], 1.6 * feeders.rating.max()
+        title = f"feeders, kW\n{seen.feeder_overload.sum():,.1f} kW over"
+        shown = _panel(axes, title, parts, (-span, span), count)
+        over = shown[seen.feeder_overload[shown] > 0]
+        axes.plot(over, parts[0, over].clip(-span, span), ".", color=_AWAY, ms=7)
     if len(loads := problem.windowed):
         parts = np.array([seen.previous_power, seen.safe_min, seen.safe_max])[:, loads]
         span = _padded(fleet.power_min[loads].min(), fleet.power_max[loads].max())
-        title = f"{PLURALS[WINDOWED]}\nPower, kW"
+        title = "windowed loads\nPower, kW"
         shown = _panel(panels[-1], title, parts, span, count)
         if simulator.opt_out:
             away = shown[_away(simulator, row)[shown]]
@@ -127,18 +132,13 @@ def _gauges(simulator: Simulator, row: int, seen: Observation) -> list[Gauge]:
     done, scenario = int(simulator.clock[row]), simulator.scenarios[row]
     assert scenario is not None
     levels = np.broadcast_to(seen.level if done else np.nan, (max(done, 1), len(seen.level)))
-    return gauges(simulator.problem.fleet, readings(simulator.problem, scenario, levels))
+    return gauges(simulator.problem, scenario, levels)
 
 
-def _range(fleet: Fleet, gauge: Gauge) -> tuple[float, float]:
-    if gauge.kind == BATTERY:
-        return _padded(0, 100)
-    if gauge.kind == CHARGER:
-        return _padded(0, 6 * fleet.power_max[gauge.loads].max())
-    assert fleet.devices
-    wanted, comfort = fleet.devices.set_point[gauge.loads], fleet.devices.comfort[gauge.loads]
-    below = 12 if gauge.kind == WATER_HEATER else 2  # a bath cools a tank faster than it heats
-    return (wanted - comfort).min() - below, (wanted + comfort).max() + 2
+def _range(gauge: Gauge) -> tuple[float, float]:
+    """The kind's own axis, or else one that holds its limits so far."""
+    limits = np.array([gauge.reading.low, gauge.reading.high])
+    return gauge.devices.shown_range() or _padded(np.nanmin(limits), np.nanmax(limits))
 
 
 def _panel(
@@ -160,7 +160,13 @@ def _panel(
     _mark_strays(axes, shown, value, span, _DRAWN)
     axes.set(xlim=(-1, loads), ylim=span)
     axes.xaxis.set_major_locator(MaxNLocator(max(10 // panels, 3), integer=True))
-    axes.set_title(title[0].upper() + title[1:], size=8.5, loc="left", pad=3)
+    axes.set_title(
+        title[0].upper() + title[1:],
+        size=8.5 if panels < 6 else 7,
+        loc="left",
+        pad=3,
+        parse_math=False,
+    )
     return shown
 
 

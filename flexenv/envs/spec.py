@@ -79,6 +79,11 @@ def from_json(name: str, value: Any) -> Any:
 
 def _arguments(instance: Any) -> dict[str, Any]:
     """What to give the constructor of an instance's class to get the same again."""
+    if isinstance(instance, Devices):
+        own = (
+            {"own_kinds": [each.kind for each in instance.own_kinds]} if instance.own_kinds else {}
+        )
+        return {"kind": instance.kind, **own, **instance.figures()}
     if dataclasses.is_dataclass(instance):
         names = [field.name for field in dataclasses.fields(instance) if field.init]
     else:

@@ -3,7 +3,7 @@
 import warnings
 from pathlib import Path
 
-from .fleet.columns import find_column, is_fleet_header
+from .fleet.fields import find_column, is_fleet_header
 from .fleet.kinds import kind_named
 from .sessions.headings import looks_like_log
 from .tables.cells import Row

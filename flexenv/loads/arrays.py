@@ -45,13 +45,21 @@ def label_of(load: int, names: Sequence[str] | None) -> str:
 
 
 def require(
-    holds: NDArray[np.bool_], rule: str, shown: Mapping[str, Floats], names: Sequence[str] | None
+    holds: NDArray[np.bool_],
+    rule: str,
+    shown: Mapping[str, Floats],
+    names: Sequence[str] | None,
+    places: NDArray[np.intp] | None = None,
 ) -> None:
-    """Raise a `LoadError` for the first load that breaks `rule`, with its `shown` figures."""
+    """Raise a `LoadError` for the first load that breaks `rule`, with its `shown` figures.
+
+    If the arrays cover only some loads, `places` says which.
+    """
     if holds.all():
         return
-    load = int(np.argmin(holds))
-    values = " and ".join(f"{name} = {column[load]:g}" for name, column in shown.items())
+    first = int(np.argmin(holds))
+    load = first if places is None else int(places[first])
+    values = " and ".join(f"{name} = {column[first]:g}" for name, column in shown.items())
     error = LoadError(f"{label_of(load, names)} has {values}: {rule}")
     error.load, error.fault = load, f"{values}: {rule}"
     raise error

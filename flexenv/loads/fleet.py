@@ -13,7 +13,7 @@ from .._checks import Floats, positive, whole
 from .arrays import MAX_LOADS as MAX_LOADS
 from .arrays import LoadError as LoadError
 from .arrays import broadcast, label_of, require
-from .devices import KINDS, WINDOWED, Devices
+from .devices.table import WINDOWED, Devices, Group
 from .feeders import PENALTY, Feeders
 
 COLUMNS = ("power_min", "power_max", "ramp_min", "ramp_max", "energy_min", "energy_max", "weight")
@@ -202,20 +202,29 @@ class Fleet:
     def take(self, indices: ArrayLike) -> "Fleet":
         """The loads at these places, without their names if any is taken twice."""
         places = np.arange(len(self))[np.asarray(indices)]
-        figures = self.devices.figures() if self.devices else {}
         named = self.names and len(np.unique(places)) == len(places)
         return replace(
             self,
             **{name: getattr(self, name)[places] for name in COLUMNS},
             names=tuple(np.array(self.names, object)[places]) if named else None,
-            devices=Devices(self.kind[places], **{k: each[places] for k, each in figures.items()}),
+            devices=self.devices and self.devices.take(places),
             feeders=self.feeders and self.feeders.take(places),
         )
 
     @property
     def kind(self) -> NDArray[np.int8]:
-        """What each load is, as an index into `KINDS`: (N,)."""
+        """What each load is, as 0 for a windowed load or its place in `devices.kinds`: (N,)."""
         return self.devices.kind if self.devices else np.zeros(len(self), np.int8)
+
+    @property
+    def groups(self) -> list[Group]:
+        """The loads kind by kind, windowed ones first: each kind's names, places and figures."""
+        return self._groups(self.devices)
+
+    def using(self, source: str) -> NDArray[np.bool_]:
+        """Which loads have "weather", "sessions" or "hot_water" among their inputs: (N,)."""
+        kinds = self.devices.kinds if self.devices else ()
+        return np.array([False, *(source in kind.inputs for kind in kinds)])[self.kind]
 
     @property
     def has_energy_limits(self) -> bool:
@@ -296,14 +305,22 @@ class Fleet:
     def _check_devices(self, devices: Devices) -> None:
         if not isinstance(devices, Devices) or len(devices) != len(self):
             raise ValueError("devices must describe every load; join groups with Fleet.of")
-        devices.check(self.names)
-        windowed = devices.kind == WINDOWED
-        even = (self.power_max > 0) & (self.power_min == -self.power_max)
+        groups, windowed, least = self._groups(devices), devices.kind == 0, self.power_min.copy()
+        devices.check(groups, self.names)
+        for group in groups:
+            if group.devices:
+                least[group.places] = group.devices.least_power()
+        even = (self.power_max > 0) & (self.power_min == least)
         rule = "a device's power must be above zero, and power_min its negative"
         self._require(windowed | even, rule, "power_min", "power_max")
         for name in ("ramp_min", "ramp_max", "energy_min", "energy_max"):
             rule = f"a device has no {name}; leave it out"
             self._require(windowed | np.isinf(getattr(self, name)), rule, name)
+
+    def _groups(self, devices: Devices | None) -> list[Group]:
+        places = np.flatnonzero(devices.kind == 0) if devices else np.arange(len(self))
+        windowed = [Group(WINDOWED, "windowed loads", places, None)] * bool(len(places))
+        return [*windowed, *(devices.groups(self.power_max, self.weight) if devices else ())]
 
     def _require(self, holds: NDArray[np.bool_], rule: str, *shown: str) -> None:
         require(holds, rule, {name: getattr(self, name) for name in shown}, self.names)
@@ -336,6 +353,6 @@ def _joined_names(fleets: Sequence[Fleet]) -> list[str] | None:
         return None
     names: list[str] = []
     for fleet in fleets:
-        stems = ("load" if kind == WINDOWED else KINDS[kind] for kind in fleet.kind)
-        names += fleet.names or [f"{stem}_{i}" for i, stem in enumerate(stems, len(names))]
+        stems = ["load", *(kind.kind for kind in (fleet.devices.kinds if fleet.devices else ()))]
+        names += fleet.names or [f"{stems[k]}_{i}" for i, k in enumerate(fleet.kind, len(names))]
     return names

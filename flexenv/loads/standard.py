@@ -1,13 +1,18 @@
 """The device tasks' fleets. Figures are spread about usual values without a random generator."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._checks import Floats, whole
 from .arrays import MAX_LOADS
+from .devices import AirConditioners, Batteries, Chargers, WaterHeaters
 from .fleet import Fleet, LoadGroup
-from .groups import AirConditioners, Batteries, Chargers, WaterHeaters
+
+_DEPTH = 10.0  # kWh, of a car that feeds back
+_LOADS_A_TRANSFORMER = 10
+_RATED_SHARE = 0.4  # of its loads' summed power
 
 
 def batteries(n: int) -> Fleet:
@@ -22,15 +27,31 @@ def thermal(n: int) -> Fleet:
     return _in_equal_parts(n, _air_conditioners, _water_heaters)
 
 
-def chargers(n: int) -> Fleet:
-    """Chargers of 7 or 11 kW, at work and at home by turns."""
-    power = np.where(_between(0, 1, n, 2) < 0.5, 7, 11)
-    return Fleet.of(Chargers(power=power, at_work=np.arange(n) % 2 == 0, weight=_weights(n)))
+def chargers(n: int, feeding_back: bool = False) -> Fleet:
+    """Chargers of 7 or 11 kW, at work and at home by turns. Half of each may feed back."""
+    power, places = np.where(_between(0, 1, n, 2) < 0.5, 7, 11), np.arange(n)
+    able = feeding_back & (places % 4 >= 2)
+    feeding = {"discharge": able * power, "depth": able * _DEPTH}
+    return Fleet.of(Chargers(power=power, at_work=places % 2 == 0, weight=_weights(n), **feeding))
 
 
 def homes(n: int) -> Fleet:
     """A fifth each of batteries, air conditioners, water heaters, chargers and windowed loads."""
     return _in_equal_parts(n, batteries, _air_conditioners, _water_heaters, chargers, Fleet.mixed)
+
+
+def neighbourhood(n: int) -> Fleet:
+    """The loads of `homes`, with half the chargers able to feed back, on shared transformers."""
+    cars = partial(chargers, feeding_back=True)
+    loads = _in_equal_parts(n, batteries, _air_conditioners, _water_heaters, cars, Fleet.mixed)
+    return on_transformers(loads)
+
+
+def on_transformers(fleet: Fleet) -> Fleet:
+    """Deal the loads in turn to one transformer for every ten, each rated for a share of them."""
+    feeder = np.arange(len(fleet)) % max(round(len(fleet) / _LOADS_A_TRANSFORMER), 1)
+    rating = _RATED_SHARE * np.bincount(feeder, fleet.power_max)
+    return fleet.with_feeders(feeder, rating.round(1).clip(min=0.1))
 
 
 def _air_conditioners(n: int) -> AirConditioners:

@@ -1,28 +1,29 @@
-"""What happens to a fleet's devices in each episode: weather, hot water and cars."""
+"""What happens to a fleet's devices in each episode: weather, hot water, cars and own limits."""
 
+import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, fits_in_memory
-from ..loads.devices import AIR_CONDITIONER, CHARGER, HEAT_PUMP, MAINS_CELSIUS, WATER_HEATER
+from ..loads.devices.table import Group
 from ..loads.fleet import Fleet
-from ..loads.storage.stores import Stores
-from ..signals import habits
+from ..loads.storage.checks import checked_limits
+from ..loads.storage.model import Conditions, Limits
 from ..signals.weather import STREAMS
 from . import events
 from .calendar import DAY, Clock
 from .sessions import Visits, as_sessions
 from .weather import Outdoors
 
-_WATER = 4.186 / 3600  # kWh to warm a litre by 1 °C
+_TRIED_STEPS = 120_000  # of the weather, in which to look for rooms that lose their set points
 
 
 def inputs_of(fleet: Fleet) -> tuple[str, ...]:
     """Which of the options "weather" and "sessions" the fleet has a use for."""
-    uses = {"weather": (AIR_CONDITIONER, HEAT_PUMP), "sessions": (CHARGER,)}
-    return tuple(name for name, kinds in uses.items() if np.isin(fleet.kind, kinds).any())
+    return tuple(name for name in ("weather", "sessions") if fleet.using(name).any())
 
 
 class Disturbances:
@@ -44,7 +45,6 @@ class Disturbances:
         weather: Any,
         sessions: Any,
     ) -> None:
-        stores = Stores(fleet, step)
         used = inputs_of(fleet)
         for name, value, users, task in (
             ("weather", weather, "air conditioner or heat pump", "Thermal-v0"),
@@ -56,17 +56,24 @@ class Disturbances:
                     f"choose a task such as {task}"
                 )
         self._clock, self._steps, self._step_hours = clock, steps, step / 60
-        self._stream, self._power = STREAMS[stream][0], stores.power
-        self._chargers = np.flatnonzero(stores.kind == CHARGER)
-        self._tanks = np.flatnonzero(stores.kind == WATER_HEATER)
+        self._stream, self._names = STREAMS[stream][0], fleet.names
+        groups = [group for group in fleet.groups if group.devices]
+        self._power = fleet.power_max[fleet.kind > 0]
+        self._cars, self._water = (
+            _Users(fleet, groups, each) for each in ("sessions", "hot_water")
+        )
+        self._tabulated = [
+            each for each in groups if each.devices and not each.devices.closed_form()
+        ]
+
         self.sources: dict[str, str] = {}
         self._outdoors = self._visits = None
         self.log_clock: Clock | None = None
         if "weather" in used:
-            cold = bool((stores.kind == HEAT_PUMP).sum() > (stores.kind == AIR_CONDITIONER).sum())
-            self._outdoors = Outdoors(weather, clock, steps, step, stream, cold)
+            self._outdoors = Outdoors(weather, clock, steps, step, stream, _in_winter(groups))
             self.sources["weather"] = self._outdoors.name
-        if len(self._tanks):
+            self._note_weather(self._outdoors, groups, weather is not None)
+        if len(self._water.stores):
             self.sources["hot_water"] = "synthetic hot-water use"
         if sessions is not None:
             log = as_sessions(sessions)
@@ -76,14 +83,15 @@ class Disturbances:
         if "sessions" in used:
             self.sources["sessions"] = self._visits.name if self._visits else "synthetic sessions"
         self.records = [each for each in (self._outdoors, self._visits) if each and each.recorded]
-        if devices := fleet.devices:
-            tanks, chargers = stores.index[self._tanks], stores.index[self._chargers]
-            self._litres, self._sites = devices.litres[tanks], devices.at_work[chargers]
-            self._heat = _WATER * (devices.set_point[tanks] - MAINS_CELSIUS) / devices.cop[tanks]
-            self._ratings = fleet.power_max[chargers]
-        daily = 4 * (len(self._chargers) + len(self._tanks) * int(12 + 45 / step))
+
+        daily = 4 * (len(self._cars.stores) + len(self._water.stores) * int(12 + 45 / step))
         days = int(np.ceil(steps * step / DAY))
         fits_in_memory("an episode's events", daily * days, "use fewer loads or a shorter episode")
+        size = len(Limits._fields) * steps * sum(len(group.places) for group in self._tabulated)
+        fits_in_memory("your devices' limits", size, "use fewer of them or a shorter episode")
+        covered = self._covered(self._outdoors) if self._outdoors else [0]
+        for index in covered[:1]:  # so that limits that cannot hold are refused at once
+            self.limits(index, 0)
 
     def weather(self, index: int) -> Floats | None:
         """One episode's outdoor temperatures, (T,) in °C, if any device feels them."""
@@ -91,17 +99,27 @@ class Disturbances:
 
     def events(self, index: int, entropy: int) -> Floats:
         """One episode's sessions and bursts, as `events.on_steps` lists them."""
-        key = (entropy + (8 * index + self._stream) * 0x2545F4914F6CDD1D) % 2**63
-        span = float(self._clock.minutes[index]) % DAY / 60, self._steps * self._step_hours
-        sessions = bursts = events.NONE
-        if self._visits:
-            sessions = self._visits.of(index)
-        elif len(self._chargers):
-            sessions = habits.charging(key, self._ratings, self._sites, *span)
-        if len(self._tanks):
-            bursts = habits.hot_water(key, self._litres, *span)
-        cars, water = (sessions, self._chargers, self._power), (bursts, self._tanks, self._heat)
+        draw = self._key(index, entropy), self._start_hour(index), self._steps * self._step_hours
+        sessions = self._visits.of(index) if self._visits else self._cars.events(*draw)
+        water = self._water.events(*draw), self._water.stores
+        cars = sessions, self._cars.stores, self._power
         return events.on_steps(*cars, *water, self._step_hours, self._steps)
+
+    def limits(self, index: int, entropy: int) -> Floats | None:
+        """One episode's `Limits`, (6, T, U), for the U stores that give theirs as a table."""
+        if not self._tabulated:
+            return None
+        hours = np.arange(self._steps)[:, None] * self._step_hours
+        hour_of_day = np.round(self._start_hour(index) + hours, 9) % 24
+        tables = []
+        for number, group in enumerate(self._tabulated):
+            feels = group.devices and "weather" in group.devices.inputs
+            weather = self._outdoors.of(index)[:, None].copy() if feels and self._outdoors else None
+            random = np.random.default_rng([self._key(index, entropy), number])
+            times = hours.copy(), hour_of_day.copy()
+            episode = Conditions(self._step_hours, *times, weather, random)
+            tables.append(checked_limits(group, episode, self._names))
+        return np.concatenate(tables, axis=2)
 
     def overlapping(self, chosen: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Which episodes share some time of a user's record with one of those `chosen`."""
@@ -114,3 +132,56 @@ class Disturbances:
             before = taken.searchsorted(record.starts - reach)
             shared |= taken.searchsorted(record.starts + reach) > before
         return shared
+
+    def _key(self, index: int, entropy: int) -> int:
+        return int((entropy + (8 * index + self._stream) * 0x2545F4914F6CDD1D) % 2**63)
+
+    def _start_hour(self, index: int) -> float:
+        return float(self._clock.minutes[index]) % DAY / 60
+
+    def _covered(self, outdoors: Outdoors) -> list[int]:
+        return list(np.flatnonzero(~np.isnan(outdoors.starts)).tolist())
+
+    def _note_weather(self, outdoors: Outdoors, groups: list[Group], recorded: bool) -> None:
+        covered = self._covered(outdoors)
+        tried = covered[:: 1 if recorded else len(covered) * self._steps // _TRIED_STEPS + 1]
+        weather = np.array([outdoors.of(index) for index in tried]).reshape(-1, self._steps)
+        for devices in (group.devices for group in groups):
+            feels = devices and "weather" in devices.inputs
+            if (
+                devices
+                and feels
+                and (note := devices.weather_note(weather, self._step_hours, recorded))
+            ):
+                warnings.warn(f"{outdoors.name}: {note}", stacklevel=2)
+
+
+class _Users:
+    """The devices that have one source of events among their inputs, in the fleet's order."""
+
+    def __init__(self, fleet: Fleet, groups: list[Group], source: str) -> None:
+        using = fleet.using(source)
+        self.stores = np.flatnonzero(using[fleet.kind > 0])
+        self._groups = [
+            (group.devices, np.flatnonzero(using).searchsorted(group.places))
+            for group in groups
+            if group.devices and source in group.devices.inputs
+        ]
+
+    def events(self, key: int, start_hour: float, hours: float) -> Floats:
+        """Their synthetic events, as `Device.events` gives them."""
+        if len(self._groups) == 1:
+            return self._groups[0][0].events(key, start_hour, hours)
+        parts = [events.NONE]
+        for number, (devices, places) in enumerate(self._groups):
+            parts.append(rows := devices.events(key ^ number, start_hour, hours))
+            rows[:, 0] = places[rows[:, 0].astype(np.intp)]
+        return np.concatenate(parts) if self._groups else events.NONE
+
+
+def _in_winter(groups: list[Group]) -> bool:
+    """Whether more devices are at work in winter than in summer."""
+    counts: Counter[str | None] = Counter()
+    for group in groups:
+        counts[group.devices.season if group.devices else None] += len(group.places)
+    return counts["winter"] > counts["summer"]

@@ -42,6 +42,7 @@ class Scenario:
     events: Floats | None = None  # (events + 1, 4), in a fleet with stores; see `events.on_steps`
     forecast: Floats | None = None  # (T, horizon), kW, if the user brought one
     entropy: int | None = None  # from which the events were drawn
+    limits: Floats | None = None  # (6, T, U), of the devices that give theirs as a table
 
 
 class Episodes:
@@ -107,10 +108,11 @@ class Episodes:
         """The episode that follows from what `draw` chose at random."""
         cut, own = self._references, self._own_forecast
         start = index, cut.of(index), cut.minutes[index], absences, self.clock.minutes[index] % DAY
-        devices = None, None
+        devices, limits = (None, None), None
         if entropy is not None:
             devices = self._around.weather(index), self._around.events(index, entropy)
-        return Scenario(*start, *devices, own and own.of(index), entropy)
+            limits = self._around.limits(index, entropy)
+        return Scenario(*start, *devices, own and own.of(index), entropy, limits)
 
     def chosen(self, options: dict[str, Any] | None) -> int | None:
         """Check `reset`'s options, and return the episode they name."""

@@ -18,18 +18,18 @@ _SLACK = 1e-6  # of a step, so that 7:30 in floating point is on the step that i
 
 @kernel()
 def on_steps(
-    sessions: Floats,  # (sessions, 4): charger, arrival, departure (hours), kWh
-    chargers: NDArray[np.intp],  # (chargers,): their places among the stores
+    sessions: Floats,  # (sessions, 4): device, arrival, departure (hours), kWh
+    plugs: NDArray[np.intp],  # the places of those devices among the stores
     power: Floats,  # (S,), kW
-    bursts: Floats,  # (bursts, 4): tank, start, end (hours), litres
-    tanks: NDArray[np.intp],  # (tanks,): their places among the stores
-    heat: Floats,  # (tanks,), kWh of electricity to heat a litre
+    bursts: Floats,  # (bursts, 4): device, start, end (hours), kWh
+    tanks: NDArray[np.intp],  # the places of those devices among the stores
     step_hours: float,
     steps: int,
 ) -> Floats:
     """The events in order of step, closed by one that never comes: (events + 1, 4).
 
-    Arrivals round up and departures down, and energy that no longer fits is trimmed.
+    Arrivals round up and departures down, and energy that no longer fits is trimmed. A session
+    that began before the episode has a negative step.
     """
     most, per_hour = len(sessions), 1 / step_hours
     for row in range(len(bursts)):
@@ -38,14 +38,14 @@ def on_steps(
     for row in range(len(sessions)):
         first, until = _whole_steps(sessions[row, 1], sessions[row, 2], per_hour)
         if max(first, 0.0) < min(until, steps):
-            store = chargers[int(sessions[row, 0])]
+            store = plugs[int(sessions[row, 0])]
             steady = min(sessions[row, 3] * per_hour / (until - first), power[store])
-            found[count, STEP], found[count, STORE] = max(first, 0.0), store
+            found[count, STEP], found[count, STORE] = first, store
             found[count, KILOWATTS], found[count, UNTIL] = steady, until
             count += 1
     for row in range(len(bursts)):
         tank, start, end = int(bursts[row, 0]), bursts[row, 1] * per_hour, bursts[row, 2] * per_hour
-        flow = bursts[row, 3] * heat[tank] * per_hour / (end - start)
+        flow = bursts[row, 3] * per_hour / (end - start)
         for step in range(max(int(start), 0), min(int(np.ceil(end)), steps)):
             found[count, STEP], found[count, STORE] = step, tanks[tank]
             found[count, KILOWATTS] = flow * (min(end, step + 1.0) - max(start, step + 0.0))
@@ -54,11 +54,11 @@ def on_steps(
 
     places, events = np.zeros(steps + 1, np.int64), np.empty((count + 1, 4))
     for row in range(count):
-        places[int(found[row, STEP]) + 1] += 1
+        places[max(int(found[row, STEP]), 0) + 1] += 1
     for step in range(steps):
         places[step + 1] += places[step]
     for row in range(count):
-        step = int(found[row, STEP])
+        step = max(int(found[row, STEP]), 0)
         for column in range(4):
             events[places[step], column] = found[row, column]
         places[step] += 1

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..loads.devices import CHARGER
+from ..loads.devices import CHARGER, Chargers
 from ..loads.fleet import Fleet
-from ..loads.groups import Chargers
 from ..signals.sessions import Sessions, without_overlaps
 from ..signals.signal import counted
 from .calendar import DAY, Clock

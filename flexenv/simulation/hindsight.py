@@ -9,25 +9,13 @@ from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, fits_in_memory, whole
+from ..loads.storage.model import StorageBounds
 from ..scenarios.episodes import Episodes, Scenario
 from ..scenarios.opt_out import certain_bounds
 from ..tasks import TASKS
 from . import store_dynamics as rows
 from .problem import Problem
 from .store_batch import StoreBatch
-
-
-@dataclass(frozen=True, eq=False)
-class StorageBounds:
-    """What an episode does to the S stores, whatever they draw. Arrays have shape (T, S)."""
-
-    baseline: Floats  # kW
-    band_min: Floats  # kW
-    band_max: Floats
-    level_min: Floats  # kWh, after the step
-    level_max: Floats
-    hours_left: Floats  # from the start of the step
-    drift: Floats  # kWh, after the step: the level of the thermostat alone, from the set point
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +32,7 @@ def hindsight(problem: Problem, scenario: Scenario) -> Hindsight:
     bounds = None
     if scenario.absences is not None:
         bounds = certain_bounds(problem.limits, scenario.absences, len(scenario.reference))
-    stores = course(problem, scenario) if problem.stores else None
+    stores = storage_bounds(problem, scenario) if problem.stores else None
     return Hindsight(scenario.reference, bounds, stores)
 
 
@@ -64,18 +52,17 @@ def given(
     return hindsight(problem, episodes.draw(generator, None))
 
 
-def course(problem: Problem, scenario: Scenario) -> StorageBounds:
+def storage_bounds(problem: Problem, scenario: Scenario) -> StorageBounds:
     """Run the stores along their baselines, noting what the simulator finds at each step."""
     steps, count = len(scenario.reference), len(problem.stores)
-    fits_in_memory("the devices' course", 7 * steps * count, "use fewer loads or steps")
-    clock, table = np.zeros(1, np.int64), np.empty((7, steps, count))
-    batch = StoreBatch(problem, steps, True, clock)
+    fits_in_memory("the devices' bounds", 7 * steps * count, "use fewer loads or steps")
+    batch, table = (
+        StoreBatch(problem, steps, True, np.zeros(1, np.int64)),
+        np.empty((7, steps, count)),
+    )
     batch.start(0, scenario)
-    observation = np.empty((1, problem.layout.size), np.float32)
-    idle = np.zeros((1, count)), np.empty((1, count)), np.empty((2, 1, count)), np.empty((1, 5))
-    for step in range(steps):
-        clock[0] = step
-        table[1:6, step] = batch.observe(0, 1, observation)[rows.BAND_MIN : rows.HOURS_LEFT + 1]
-        batch.draw(0, 1, *idle)
-        table[0, step], table[6, step] = batch.state[0, rows.BASELINE], batch.state[0, rows.DRIFT]
-    return StorageBounds(*table)
+    from_state = np.array([rows.BASELINE, rows.LOWEST, rows.HIGHEST, rows.DRIFT])
+    for step, outlook in enumerate(batch.idle(0, steps)):
+        table[:4, step], table[4:, step] = batch.state[0, from_state], outlook[: rows.SAFE_MIN]
+    baseline, level_min, level_max, drift, band_min, band_max, hours_left = table
+    return StorageBounds(baseline, band_min, band_max, level_min, level_max, hours_left, drift)

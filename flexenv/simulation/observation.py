@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from ..loads.feeders import Feeders
-from ..loads.storage.stores import LEVEL_SCALE
+from ..loads.storage.stores import LEVEL_SCALE, RATING
 from ..loads.windowed.limits import POWER_MAX, POWER_MIN
 
 if TYPE_CHECKING:
@@ -113,13 +113,13 @@ class Observation:
     @cached_property
     def band_min(self) -> Floats:
         """The lowest power that each load is physically able to draw at t: (..., N), kW."""
-        stores = self._store_rows[..., _BAND_MIN, :] * self._problem.stores.power
+        stores = self._store_rows[..., _BAND_MIN, :] * self._problem.stores.table[RATING]
         return self._for_all(stores, self._problem.limits[POWER_MIN])
 
     @cached_property
     def band_max(self) -> Floats:
         """The highest: (..., N), kW."""
-        stores = self._store_rows[..., _BAND_MAX, :] * self._problem.stores.power
+        stores = self._store_rows[..., _BAND_MAX, :] * self._problem.stores.table[RATING]
         return self._for_all(stores, self._problem.limits[POWER_MAX])
 
     @cached_property
@@ -139,7 +139,7 @@ class Observation:
 
     @cached_property
     def hours_left(self) -> Floats:
-        """From the start of step t until each charger's car leaves, else 0: (..., N), hours."""
+        """From the start of step t to each store's deadline, if any, else 0: (..., N), hours."""
         step = self._problem.step_minutes / 60
         return self._for_all(np.rint(self._unsquashed(_HOURS_LEFT) * HOURS_SCALE / step) * step, 0)
 
@@ -148,7 +148,7 @@ class Observation:
         """What each load would draw anyway at t: (..., N), kW. It is observed with feeders only."""
         problem = self._problem
         shares = self.flat[..., problem.layout.feeders + 3 * len(self._feeders) :]
-        return self._for_all(shares * problem.half_range[problem.stores.index], 0)
+        return self._for_all(shares * problem.stores.table[RATING], 0)
 
     @cached_property
     def feeder_baseline(self) -> Floats:

@@ -1,5 +1,7 @@
 """The state of a batch of episodes. Every environment class is a shell round this."""
 
+from collections import deque
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from .dynamics import COUNTS, MEASURES, advance, encode
 from .flows import FLOWS, Flows
 from .problem import MAX_REFERENCE, Problem
 from .store_batch import StoreBatch
-from .store_dynamics import BASELINE
+from .store_dynamics import BASELINE, LAST, LEVEL
 
 _LOADS_A_THREAD = 25_000  # below this, waking a thread costs about what it saves
 
@@ -167,6 +169,33 @@ class Simulator:
                 **{k: v.take(self._order[1], axis=-1) for k, v in parts.items()}
             )
         return outcome
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """All that depends on the actions taken, in physical units and with the batch first.
+
+        Windowed loads have a `history`, and stores a `level` and a `last_power`.
+        """
+        parts = {name: getattr(self, name) for name in ("clock", "totals", "costs", "history")}
+        if self._stores:
+            parts["level"], parts["last_power"] = self._stores.state[:, [LEVEL, LAST]].swapaxes(
+                0, 1
+            )
+        if self._flows:
+            parts["feeder_flow"] = self._flows.flow
+        return {name: part.copy() for name, part in parts.items()}
+
+    def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
+        """Go on from a `snapshot`, once every copy has been started on the same scenario."""
+        if self._stores:
+            for row, steps in enumerate(snapshot["clock"]):
+                deque(self._stores.idle(row, steps), maxlen=0)
+            self._stores.state[:, LEVEL] = snapshot["level"]
+            self._stores.state[:, LAST] = snapshot["last_power"]
+        if self._flows:
+            self._flows.flow[:] = snapshot["feeder_flow"]
+        for name in ("clock", "totals", "costs", "history"):
+            getattr(self, name)[:] = snapshot[name]
+        self.observe()
 
     def _observe(self, rows: slice, observation: NDArray[np.float32]) -> None:
         problem, history, interval = self.problem, self.history[rows], self.interval[rows]

@@ -1,10 +1,16 @@
 """The state of the stores in a batch of episodes."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, fits_in_memory
+from ..loads.storage.model import Limits
+from ..loads.storage.stores import DISCHARGE, PLUGS
 from ..scenarios.episodes import Scenario
+from .observation import STORE_ROWS
 from .problem import Problem
 from .store_dynamics import OUTLOOK_ROWS, STATE_ROWS, draw_stores, observe_stores
 
@@ -29,6 +35,11 @@ class StoreBatch:
         self.state = np.zeros((size, STATE_ROWS, len(problem.stores)))
         self._weather, self._start_minute = np.zeros((size, steps)), np.zeros(size)
         self._events, self._cursor = np.full((size, 1, 4), np.inf), np.zeros(size, np.int64)
+        self._feeding = np.flatnonzero(self._table[PLUGS] * self._table[DISCHARGE])
+        self._tabulated = problem.stores.tabulated
+        shape = size, len(Limits._fields), steps, len(self._tabulated)
+        fits_in_memory("your devices' limits", math.prod(shape), "use fewer of them or of num_envs")
+        self._limits = np.zeros(shape)
         self._spares: dict[int, Floats] = {}  # one for each thread, by its first row
 
     def start(self, row: int, scenario: Scenario) -> None:
@@ -37,13 +48,30 @@ class StoreBatch:
         assert events is not None
         if len(events) > self._events.shape[1]:
             shape = len(self._events), len(events) + len(events) // 8, 4
-            fits_in_memory("the batch's events", int(np.prod(shape)), "use a smaller num_envs")
+            fits_in_memory("the batch's events", math.prod(shape), "use a smaller num_envs")
             held, self._events = self._events, np.zeros(shape)
             self._events[:, : held.shape[1]] = held
         self._events[row, : len(events)], self._cursor[row] = events, 0
         self.state[row], self._start_minute[row] = 0.0, scenario.minute_of_day
         if scenario.weather is not None:
             self._weather[row] = scenario.weather
+        if scenario.limits is not None:
+            self._limits[row] = scenario.limits
+
+    def idle(self, row: int, steps: int) -> Iterator[Floats]:
+        """Run a copy that has just started along its baseline, and leave its clock at `steps`.
+
+        After each step it yields that step's outlook; see `observe_stores`.
+        """
+        size, _, stores = self.state.shape
+        observation = np.empty((size, self._place + STORE_ROWS * stores), np.float32)
+        zeros = np.zeros((size, stores)), np.empty((size, stores))
+        results = np.empty((2, size, stores)), np.empty((size, 5))
+        for step in range(steps):
+            outlook = self.observe(row, row + 1, observation)
+            self.draw(row, row + 1, *zeros, *results)
+            self._clock[row] = step + 1
+            yield outlook
 
     def draw(
         self,
@@ -55,8 +83,8 @@ class StoreBatch:
         sums: Floats,
     ) -> None:
         """Take a step in rows `first` to `stop`; see `draw_stores`."""
-        fixed = self._table, self._step_hours, self._weather
-        draw_stores(first, stop, *fixed, self._clock, self.state, requested, power, reported, sums)
+        fixed = self._table, self._weather, self._clock
+        draw_stores(first, stop, *fixed, self.state, requested, power, reported, sums)
 
     def observe(self, first: int, stop: int, observation: NDArray[np.float32]) -> Floats:
         """Make those rows ready for their next step; see `observe_stores`."""
@@ -68,6 +96,9 @@ class StoreBatch:
             self._table,
             self._step_hours,
             self._enforce,
+            self._feeding,
+            self._tabulated,
+            self._limits,
             self._weather,
             self._events,
             self._cursor,

@@ -8,23 +8,8 @@ from numpy.typing import NDArray
 
 from .._checks import Floats
 from .._kernels import kernel
-from ..loads.storage.stores import (
-    CEILING,
-    DISCHARGE,
-    EFFICIENCY,
-    FLOOR,
-    GAIN,
-    KEEP,
-    LEVEL_SCALE,
-    NEED,
-    NEED_A_DEGREE,
-    PER_EFFICIENCY,
-    PER_GAIN,
-    PER_POWER,
-    PLUGS,
-    POWER,
-    WEIGHT,
-)
+from ..loads.storage import stores as row
+from ..loads.storage.stores import next_level, power_to_reach
 from ..loads.windowed.limits import BREACH_TOLERANCE
 from ..scenarios.events import KILOWATTS, STEP, STORE, UNTIL
 from .observation import HOURS_SCALE
@@ -36,14 +21,15 @@ EXTRA, EXTRA_UNTIL = 2, 3  # kW and step: the latest event
 BASELINE = 4  # kW
 GUARD_MIN, GUARD_MAX = 5, 6  # kW: what the next request is clipped to
 LAST = 7  # kW
-STATE_ROWS = 8
+LOWEST, HIGHEST = 8, 9  # kWh: the bounds on the level after the coming step
+EXTRA_SINCE = 10  # the step of the latest event
+STATE_ROWS = 11
 
 # The rows of what follows from the state, for the coming step.
 BAND_MIN, BAND_MAX = 0, 1  # kW
-LEVEL_MIN, LEVEL_MAX = 2, 3  # kWh, after the step
-HOURS_LEFT = 4
-SAFE_MIN, SAFE_MAX = 5, 6  # kW
-OUTLOOK_ROWS = 7
+HOURS_LEFT = 2
+SAFE_MIN, SAFE_MAX = 3, 4  # kW
+OUTLOOK_ROWS = 5
 
 
 @kernel(reorder_sums=True, no_nan=True)
@@ -51,7 +37,6 @@ def draw_stores(
     first: int,  # of the batch's rows
     stop: int,
     table: Floats,  # (ROWS, S)
-    step_hours: float,
     weather: Floats,  # (B, T), °C
     clock: NDArray[np.int64],  # (B,)
     state: Floats,  # (B, STATE_ROWS, S), moved on
@@ -66,27 +51,22 @@ def draw_stores(
         now = min(clock[b], weather.shape[1] - 1)
         outdoors, after = weather[b, now], now + 1.0
         for i in range(stores):
-            requested[b, i] = min(max(requested[b, i], -1.0), 1.0) * table[POWER, i]
+            requested[b, i] = min(max(requested[b, i], -1.0), 1.0) * table[row.RATING, i]
         for i in range(stores):
             power[b, i] = min(max(requested[b, i], state[b, GUARD_MIN, i]), state[b, GUARD_MAX, i])
         for i in range(stores):
-            drawn = power[b, i]
-            stored = min(drawn * table[EFFICIENCY, i], drawn * table[PER_EFFICIENCY, i])
-            level[b, i] = table[KEEP, i] * state[b, LEVEL, i] + table[GAIN, i] * stored
+            level[b, i] = next_level(table, i, state[b, LEVEL, i], power[b, i])
 
         total = effort = excess = 0.0
         clipped = breaches = 0
         for i in range(stores):
             drawn = power[b, i]
             total += drawn
-            effort += table[WEIGHT, i] * drawn * drawn
-            clipped += abs(drawn - requested[b, i]) > BREACH_TOLERANCE * table[POWER, i]
+            effort += table[row.WEIGHT, i] * drawn * drawn
+            clipped += abs(drawn - requested[b, i]) > BREACH_TOLERANCE * table[row.RATING, i]
         for i in range(stores):
-            left = table[PLUGS, i] * max(state[b, EXTRA_UNTIL, i] - after, 0.0) * step_hours
-            low = table[FLOOR, i] - (table[POWER, i] - state[b, BASELINE, i]) * left
-            high = table[CEILING, i] + state[b, BASELINE, i] * left
-            over = max(level[b, i] - high, low - level[b, i])
-            broken = over > BREACH_TOLERANCE * table[POWER, i] * table[GAIN, i]
+            over = max(level[b, i] - state[b, HIGHEST, i], state[b, LOWEST, i] - level[b, i])
+            broken = over > BREACH_TOLERANCE * table[row.RATING, i] * table[row.GAIN, i]
             breaches += broken
             excess += over * broken
         sums[b, 0], sums[b, 1], sums[b, 2] = total, effort, excess
@@ -95,11 +75,13 @@ def draw_stores(
         for i in range(stores):
             baseline[b, i] = state[b, BASELINE, i]
         for i in range(stores):
-            need = table[NEED, i] + table[NEED_A_DEGREE, i] * outdoors + state[b, EXTRA, i]
+            need = table[row.NEED, i] + table[row.NEED_A_DEGREE, i] * outdoors + state[b, EXTRA, i]
             surplus = baseline[b, i] - need
-            state[b, DRIFT, i] = table[KEEP, i] * state[b, DRIFT, i] + table[GAIN, i] * surplus
+            state[b, DRIFT, i] = (
+                table[row.KEEP, i] * state[b, DRIFT, i] + table[row.GAIN, i] * surplus
+            )
         for i in range(stores):  # a car that leaves takes its level with it
-            gone = table[PLUGS, i] if state[b, EXTRA_UNTIL, i] <= after else 0.0
+            gone = table[row.PLUGS, i] if state[b, EXTRA_UNTIL, i] <= after else 0.0
             state[b, LEVEL, i] = level[b, i] * (1 - gone)
         for i in range(stores):
             state[b, LAST, i] = power[b, i]
@@ -114,6 +96,9 @@ def observe_stores(
     table: Floats,  # (ROWS, S)
     step_hours: float,
     enforce: bool,
+    feeding: NDArray[np.intp],  # the stores that have sessions and can feed back
+    tabulated: NDArray[np.intp],  # (U,): those whose limits come as a table
+    limits: Floats,  # (B, 6, T, U): their `Limits`
     weather: Floats,  # (B, T), °C
     events: Floats,  # (B, events, 4), from `on_steps`
     cursor: NDArray[np.int64],  # (B,): the next event, moved on
@@ -133,37 +118,42 @@ def observe_stores(
     outlook = np.empty((OUTLOOK_ROWS, stores)) if spare is None else spare
     guard = SAFE_MIN if enforce else BAND_MIN
     for b in range(first, stop):
-        now, outdoors = float(clock[b]), weather[b, min(clock[b], weather.shape[1] - 1)]
+        now, t = float(clock[b]), min(clock[b], weather.shape[1] - 1)
+        outdoors = weather[b, t]
         for i in range(stores):
             state[b, EXTRA, i] *= 1.0 if state[b, EXTRA_UNTIL, i] > now else 0.0
         while events[b, cursor[b], STEP] <= now:
             i = int(events[b, cursor[b], STORE])
             state[b, EXTRA, i] += events[b, cursor[b], KILOWATTS]
+            state[b, EXTRA_SINCE, i] = events[b, cursor[b], STEP]
             state[b, EXTRA_UNTIL, i] = events[b, cursor[b], UNTIL]
             cursor[b] += 1
 
         for i in range(stores):
-            need = table[NEED, i] + table[NEED_A_DEGREE, i] * outdoors + state[b, EXTRA, i]
-            need -= table[KEEP, i] * state[b, DRIFT, i] * table[PER_GAIN, i]
-            state[b, BASELINE, i] = min(max(need, 0.0), table[POWER, i])
+            need = table[row.NEED, i] + table[row.NEED_A_DEGREE, i] * outdoors + state[b, EXTRA, i]
+            need -= table[row.KEEP, i] * state[b, DRIFT, i] * table[row.PER_GAIN, i]
+            state[b, BASELINE, i] = min(max(need, 0.0), table[row.POWER, i])
         for i in range(stores):
-            steps = table[PLUGS, i] * max(state[b, EXTRA_UNTIL, i] - now, 0.0)
-            empty = 0.0 if steps > 0 else table[PLUGS, i]
+            steps = table[row.PLUGS, i] * max(state[b, EXTRA_UNTIL, i] - now, 0.0)
+            empty = 0.0 if steps > 0 else table[row.PLUGS, i]
             outlook[HOURS_LEFT, i] = steps * step_hours
-            outlook[BAND_MIN, i] = -state[b, BASELINE, i] - table[DISCHARGE, i]
-            outlook[BAND_MAX, i] = table[POWER, i] * (1 - empty) - state[b, BASELINE, i]
+            outlook[BAND_MIN, i] = -state[b, BASELINE, i] - table[row.DISCHARGE, i] * (1 - empty)
+            outlook[BAND_MAX, i] = table[row.POWER, i] * (1 - empty) - state[b, BASELINE, i]
         for i in range(stores):
             left = max(outlook[HOURS_LEFT, i] - step_hours, 0.0)
-            outlook[LEVEL_MIN, i] = table[FLOOR, i] - outlook[BAND_MAX, i] * left
-            outlook[LEVEL_MAX, i] = table[CEILING, i] - outlook[BAND_MIN, i] * left
+            state[b, LOWEST, i] = table[row.FLOOR, i] - outlook[BAND_MAX, i] * left
+            state[b, HIGHEST, i] = table[row.CEILING, i] + state[b, BASELINE, i] * left
+        for i in feeding:
+            given = state[b, BASELINE, i] * (now + 1 - state[b, EXTRA_SINCE, i]) * step_hours
+            state[b, LOWEST, i] = max(state[b, LOWEST, i], -given - table[row.DEPTH, i])
+        for u, i in enumerate(tabulated):
+            state[b, BASELINE, i], outlook[HOURS_LEFT, i] = limits[b, 0, t, u], limits[b, 5, t, u]
+            outlook[BAND_MIN, i], outlook[BAND_MAX, i] = limits[b, 1, t, u], limits[b, 2, t, u]
+            state[b, LOWEST, i], state[b, HIGHEST, i] = limits[b, 3, t, u], limits[b, 4, t, u]
         for i in range(stores):
-            kept, low, high = (
-                table[KEEP, i] * state[b, LEVEL, i],
-                outlook[BAND_MIN, i],
-                outlook[BAND_MAX, i],
-            )
-            least = _power_to_store(outlook[LEVEL_MIN, i] - kept, table, i)
-            most = _power_to_store(outlook[LEVEL_MAX, i] - kept, table, i)
+            level, low, high = state[b, LEVEL, i], outlook[BAND_MIN, i], outlook[BAND_MAX, i]
+            least = power_to_reach(table, i, level, state[b, LOWEST, i])
+            most = power_to_reach(table, i, level, state[b, HIGHEST, i])
             outlook[SAFE_MIN, i] = min(max(least, low), high)
             outlook[SAFE_MAX, i] = min(max(most, low), high)
         for i in range(stores):
@@ -175,17 +165,17 @@ def observe_stores(
         angle = (start_minute[b] / 60 + now * step_hours) * (np.pi / 12)
         observation[b, at - 2], observation[b, at - 1] = np.sin(angle), np.cos(angle)
         for i in range(stores):
-            unit = table[PER_POWER, i]
+            unit = table[row.PER_RATING, i]
             observation[b, _place(at, stores, 0, i)] = state[b, LAST, i] * unit
             observation[b, _place(at, stores, 1, i)] = outlook[SAFE_MIN, i] * unit
             observation[b, _place(at, stores, 2, i)] = outlook[SAFE_MAX, i] * unit
             observation[b, _place(at, stores, 3, i)] = outlook[BAND_MIN, i] * unit
             observation[b, _place(at, stores, 4, i)] = outlook[BAND_MAX, i] * unit
         for i in range(stores):
-            scale, hours = table[LEVEL_SCALE, i], outlook[HOURS_LEFT, i]
+            scale, hours = table[row.LEVEL_SCALE, i], outlook[HOURS_LEFT, i]
             observation[b, _place(at, stores, 5, i)] = _squashed(state[b, LEVEL, i], scale)
-            observation[b, _place(at, stores, 6, i)] = _squashed(outlook[LEVEL_MIN, i], scale)
-            observation[b, _place(at, stores, 7, i)] = _squashed(outlook[LEVEL_MAX, i], scale)
+            observation[b, _place(at, stores, 6, i)] = _squashed(state[b, LOWEST, i], scale)
+            observation[b, _place(at, stores, 7, i)] = _squashed(state[b, HIGHEST, i], scale)
             observation[b, _place(at, stores, 8, i)] = _squashed(hours, HOURS_SCALE)
     return outlook
 
@@ -196,12 +186,6 @@ def _squashed(value: float, scale: float) -> np.float32:
 
 
 @kernel(inline=True)
-def _power_to_store(energy: float, table: Floats, i: int) -> float:
-    stored = energy * table[PER_GAIN, i]
-    return float(max(stored * table[EFFICIENCY, i], stored * table[PER_EFFICIENCY, i]))
-
-
-@kernel(inline=True)
-def _place(first: int, stores: int, row: int, store: int) -> np.uint64:
+def _place(first: int, stores: int, line: int, store: int) -> np.uint64:
     """Unsigned, as an index that might count from the end cannot be vectorised."""
-    return np.uint64(first + row * stores + store)
+    return np.uint64(first + line * stores + store)

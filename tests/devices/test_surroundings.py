@@ -9,16 +9,19 @@ import pandas as pd
 import pytest
 
 from flexenv import Fleet, Signal, describe
-from flexenv.devices import AirConditioners, Chargers, HeatPumps
+from flexenv.devices import AirConditioners, Chargers, HeatPumps, WaterHeaters
 from flexenv.scenarios.episodes import NoEpisodes
 from flexenv.scenarios.events import KILOWATTS, STEP
-from flexenv.signals import habits
 from flexenv.signals.sessions import Sessions
 from flexenv.signals.signal import Stretch
 
 ID = "flexenv/Homes-v0"
 HOURLY = {"step_minutes": 60, "episode_steps": 24}
 ROOM = {"fleet": AirConditioners(), **HOURLY}
+
+
+def events_of(devices, hours):
+    return devices.as_fleet().groups[0].devices.events(1, 0.0, hours)
 
 
 def scenario(env, episode=0, seed=0):
@@ -56,7 +59,7 @@ def log(days, names=("north", "south")):
     ],
 )
 def test_synthetic_sessions_have_the_published_percentiles(at_work, expected):
-    rows = habits.charging(1, np.tile([7.0, 11], 9000), np.full(18000, at_work), 0.0, 96.0)
+    rows = events_of(Chargers(power=np.tile([7.0, 11], 9000), at_work=at_work), 96.0)
     same = np.diff(rows[:, 0]) == 0
     assert (rows[1:, 1] >= rows[:-1, 2])[same].all()
     _, arrival, departure, energy = rows[(rows[:, 1] >= 26) & (rows[:, 1] < 74)].T
@@ -68,7 +71,8 @@ def test_synthetic_sessions_have_the_published_percentiles(at_work, expected):
 
 
 def test_synthetic_hot_water_peaks_morning_and_evening():
-    _, start, end, litres = habits.hot_water(1, np.full(4000, 200.0), 0.0, 24.0).T
+    _, start, end, heat = events_of(WaterHeaters(litres=np.full(4000, 200.0)), 24.0).T
+    litres = heat * 3600 / 4.186 / (48.5 - 15)
     assert litres.sum() / 4000 == pytest.approx(200, rel=0.01)
     by_hour = np.bincount(np.rint(start).astype(int), litres)
     assert (by_hour[:12].argmax(), by_hour[12:].argmax() + 12) == (7, 19)

@@ -85,8 +85,8 @@ def test_faults_are_named(file, old, new, message):
 
 
 def test_a_newer_format_is_refused_before_its_columns_are(file):
-    with pytest.raises(ValueError, match=r"format_version 3.*upgrade flexenv"):
-        Fleet.read(file("lowest,highest,format_version\n0,1,3\n"))
+    with pytest.raises(ValueError, match=r"format_version 4.*upgrade flexenv"):
+        Fleet.read(file("lowest,highest,format_version\n0,1,4\n"))
 
 
 def test_a_workbook_with_several_fleets(workbook):

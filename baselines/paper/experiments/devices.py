@@ -10,7 +10,7 @@ from flexenv._checks import Floats
 from flexenv.loads.devices import WATER_HEATER
 from flexenv.scoring.results.statistics import ratio_of_sums
 from flexenv.scoring.rollout import Episode
-from flexenv.simulation.hindsight import course
+from flexenv.simulation.hindsight import storage_bounds
 from flexenv.simulation.readings import Reading
 
 from ...greedy import Greedy
@@ -52,7 +52,7 @@ def strays(episode: Episode) -> dict[str, Floats]:
     """By how much each device passed its limits at its worst, and each car that left was short."""
     temperature, charge, delivered = episode.readings
     tanks, degrees = episode.problem.fleet.kind == WATER_HEATER, _worst(temperature)
-    hours_left = course(episode.problem, episode.scenario).hours_left
+    hours_left = storage_bounds(episode.problem, episode.scenario).hours_left
     leaving = np.isclose(hours_left, episode.problem.step_minutes / 60)
     short = (delivered.low - delivered.value)[:, episode.problem.stores.index][leaving]
     found = {

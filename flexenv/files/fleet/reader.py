@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ...loads.devices import KINDS, Devices
 from ...loads.fleet import COLUMNS, MAX_LOADS, Fleet, LoadError
 from ..tables.cells import BLANKS, plain, to_number
 from ..tables.names import listed
@@ -18,8 +18,9 @@ from ..tables.numbers import Numbers
 from ..tables.options import Options
 from ..tables.table import Chunk, Table, collector_paused, open_tables
 from ..tables.text import SAMPLE_ROWS
-from .columns import SHARES, Field, find_column, find_fields, is_fleet_header
-from .kinds import has_devices, kind_named, take_devices
+from .feeders import take_feeders
+from .fields import TEXTS, Field, find_column, find_fields, is_fleet_header, known_fields
+from .kinds import KindNames, has_devices, take_devices
 from .writer import FORMAT_VERSION, tidy, unescape
 
 _IF_EMPTY = {
@@ -31,7 +32,7 @@ _IF_EMPTY = {
     "count": 1.0,
 }
 _NO_VALUE = BLANKS | {"unlimited", "no limit"}
-_AT_WORK = {
+_FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "work"), 1.0),
     **dict.fromkeys(("false", "no", "n", "home"), 0.0),
 }
@@ -44,9 +45,12 @@ def read_fleet(path: str | os.PathLike[str], given: Mapping[str, Any]) -> Fleet:
         raise ValueError(f"path must be a file's path, not {type(path).__name__}")
     table = _fleet_table(Path(path).expanduser(), Options.of("fleet", given))
     version = _version(table)
-    fields = find_fields(table, has_devices(table, version))
-    lines, columns, names = _read_rows(table, fields, versioned=version is not None)
-    devices = take_devices(table, lines, columns) if "kind" in columns else None
+    kinds = KindNames()
+    known = known_fields(kinds.seen() if has_devices(table, version, kinds) else None, version)
+    lines, columns, texts = _read_rows(table, find_fields(table, known), kinds, bool(version))
+    names = texts["name"] if any(texts.get("name", ())) else None
+    feeders = take_feeders(table, lines, columns, texts)
+    devices = take_devices(table, lines, columns, kinds) if "kind" in columns else None
     for key in ("power_min", "power_max"):
         for line in lines[np.isnan(columns[key])][:1]:
             needs = "a load needs both power limits" + ", or else a kind" * bool(devices)
@@ -54,7 +58,9 @@ def read_fleet(path: str | os.PathLike[str], given: Mapping[str, Any]) -> Fleet:
     limits: dict[str, Any] = {name: columns[name] for name in COLUMNS if name in columns}
     window = _window(table, lines, columns.get("window_minutes"))
     try:
-        fleet = Fleet(**limits, window_minutes=window, names=names, devices=devices)
+        fleet = Fleet(
+            **limits, window_minutes=window, names=names, devices=devices, feeders=feeders
+        )
     except LoadError as error:
         raise ValueError(f"{table.where(lines[error.load])}: the load has {error.fault}") from None
     return (
@@ -99,40 +105,48 @@ def _version(table: Table) -> int | None:
 
 
 def _read_rows(
-    table: Table, fields: dict[str, Field], versioned: bool
-) -> tuple[NDArray[np.int32], dict[str, Floats], list[str] | None]:
-    """Each row's line, numbers and name. An empty cell that has no one meaning is NaN."""
-    name = fields.pop("name", None)
+    table: Table, fields: dict[str, Field], kinds: KindNames, versioned: bool
+) -> tuple[NDArray[np.int32], dict[str, Floats], dict[str, list[str]]]:
+    """Each row's line, numbers and texts. An empty cell that has no one meaning is NaN."""
+    worded = {key: fields.pop(key).column for key in TEXTS if key in fields}
     reader = Numbers(table, [field.column for field in fields.values()])
-    lines, names = [], list[str]()
+    lines, texts = [], {key: list[str]() for key in worded}
     parts: dict[str, list[Floats]] = {key: [] for key in fields}
     for chunk in table.chunks():
         lines.append(chunk.lines)
-        names += map(str.strip, chunk.column(name.column)) if name else ()
+        for key, column in worded.items():
+            texts[key] += map(unescape if versioned else tidy, map(str.strip, chunk.column(column)))
         for key, field in fields.items():
             if key == "kind":
-                parts[key].append(_kinds(table, chunk, field.column))
+                parts[key].append(_kinds(table, chunk, field.column, kinds))
             else:
                 parts[key].append(_numbers(table, reader, chunk, key, field))
     if not lines:
         raise ValueError(f"{table.label} has no loads below its header; add one a row")
     columns = {key: np.concatenate(part) for key, part in parts.items()}
-    spelled = [unescape(name) if versioned else tidy(name) for name in names]
-    return np.concatenate(lines), columns, spelled if any(names) else None
+    return np.concatenate(lines), columns, texts
 
 
-def _kinds(table: Table, chunk: Chunk, column: int) -> Floats:
-    kinds = list(map(kind_named, chunk.column(column)))
+def _kinds(table: Table, chunk: Chunk, column: int, names: KindNames) -> Floats:
+    kinds = list(map(names.number, chunk.column(column)))
     if None in kinds:
         row = kinds.index(None)
         problem = f"the kind {chunk.rows[row][column].strip()[:40]!r} is not known"
-        table.reject(int(chunk.lines[row]), problem, f"choose from {', '.join(KINDS)}")
+        table.reject(
+            int(chunk.lines[row]),
+            problem,
+            f"choose from {', '.join(names.names)}, or import the module that defines yours",
+        )
     return np.array(kinds, np.float64)
 
 
 def _numbers(table: Table, reader: Numbers, chunk: Chunk, key: str, field: Field) -> Floats:
     written = reader.read(chunk, field.column)
-    if key in SHARES and field.scale < 1 and (small := (written > 0) & (written <= 1)).any():
+    if (
+        field.unit == "share"
+        and field.scale < 1
+        and (small := (written > 0) & (written <= 1)).any()
+    ):
         problem = f"{key} is {written[small][0]:g} under a heading in %"
         remedy = "write 90 % as 90, or take % out of the heading"
         table.reject(int(chunk.lines[small][0]), problem, remedy)
@@ -141,21 +155,21 @@ def _numbers(table: Table, reader: Numbers, chunk: Chunk, key: str, field: Field
         cell = chunk.rows[row][field.column]
         if not cell or plain(cell) in _NO_VALUE:
             values[row] = _IF_EMPTY.get(key, math.nan)
-        elif math.isnan(value := _in_words(key, plain(cell))):
+        elif math.isnan(value := _in_words(field.unit, plain(cell))):
             problem, remedy = reader.complaint(cell, field.column)
-            if key == "at_work":
-                problem, remedy = f"at_work is {cell.strip()[:40]!r}", "write yes or no"
+            if field.unit == "flag":
+                problem, remedy = f"{key} is {cell.strip()[:40]!r}", "write yes or no"
             table.reject(int(chunk.lines[row]), problem, remedy)
         else:
             values[row] = value
     return values
 
 
-def _in_words(key: str, text: str) -> float:
+def _in_words(unit: str, text: str) -> float:
     """The value of a yes or no, or of a percentage, in a column that may hold one; else NaN."""
-    if key in SHARES and text.endswith("%"):
+    if unit == "share" and text.endswith("%"):
         return to_number(text[:-1].replace(",", "."), ".") / 100
-    return _AT_WORK.get(text, math.nan) if key == "at_work" else math.nan
+    return _FLAGS.get(text, math.nan) if unit == "flag" else math.nan
 
 
 def _window(table: Table, lines: NDArray[np.int32], column: Floats | None) -> float:
@@ -184,17 +198,8 @@ def _counts(table: Table, lines: NDArray[np.int32], column: Floats) -> NDArray[n
 
 
 def _repeated(fleet: Fleet, counts: NDArray[np.intp]) -> Fleet:
-    figures = fleet.devices.figures() if fleet.devices else {}
-    limits: dict[str, Any] = {name: getattr(fleet, name).repeat(counts) for name in COLUMNS}
-    return Fleet(
-        **limits,
-        window_minutes=fleet.window_minutes,
-        names=fleet.names and _numbered(fleet.names, counts),
-        devices=Devices(
-            fleet.kind.repeat(counts),
-            **{name: each.repeat(counts) for name, each in figures.items()},
-        ),
-    )
+    repeated = fleet.take(np.arange(len(fleet)).repeat(counts))
+    return replace(repeated, names=_numbered(fleet.names, counts)) if fleet.names else repeated
 
 
 def _numbered(names: Sequence[str], counts: NDArray[np.intp]) -> list[str]:

@@ -6,31 +6,30 @@ it is ahead of that baseline. Each step
     x ← keep x + gain (η d if d > 0, else d / η),
 
 with d inside a band and the new x inside bounds, neither of which depends on any action.
-
-A room or a tank obeys C dθ/dt = (θ_outside - θ) / R ± COP p. Measured as ±(θ - set point) C / COP,
-in kWh of electricity, that is dx/dt = -x / RC + p - need, where `need` is the power that would hold
-the set point. It is integrated exactly over a step.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
-from ..devices import AIR_CONDITIONER, BATTERY, CHARGER, WATER_HEATER, Devices
+from ..._kernels import kernel
+from ..devices.table import Group
 from ..fleet import Fleet
+from .checks import checked_equation
+from .model import ClosedForm
 
 # The rows of the table that kernels read.
-POWER, WEIGHT = 0, 1
-KEEP, GAIN, EFFICIENCY = 2, 3, 4
-FLOOR, CEILING = 5, 6  # kWh: the level's bounds, where they are fixed
-DISCHARGE = 7  # kW; the most that it can feed back
-PLUGS = 8  # 1 for a charger, else 0
-NEED, NEED_A_DEGREE = 9, 10  # kW at 0 °C outdoors, and for each degree more
-LEVEL_SCALE = 11  # kWh; a typical level, for observations
-PER_POWER, PER_GAIN, PER_EFFICIENCY = 12, 13, 14  # reciprocals, as dividing is slow
-ROWS = 15
+POWER, RATING, WEIGHT = 0, 1, 2  # kW: the most that it draws, and the span of its actions
+KEEP, GAIN, EFFICIENCY = 3, 4, 5
+FLOOR, CEILING, DISCHARGE, DEPTH, NEED, NEED_A_DEGREE = range(6, 12)  # a `ClosedForm`
+PLUGS = 12  # 1 for a store that has sessions, else 0
+LEVEL_SCALE = 13  # kWh; a typical level, for observations
+PER_RATING, PER_GAIN, PER_EFFICIENCY = 14, 15, 16  # reciprocals, as dividing is slow
+ROWS = 17
 
-_CHARGING_HOURS = 4.0  # at full power: a charger's LEVEL_SCALE
+_TYPICAL_HOURS = 4.0  # at full power: the LEVEL_SCALE of a store without fixed bounds
 
 
 class Stores:
@@ -38,63 +37,57 @@ class Stores:
 
     Attributes:
         index: their places in the fleet.
-        kind: what each is, as an index into `KINDS`.
-        power: kW.
+        power: the most that each draws, in kW.
         keep, gain, efficiency: of the level's equation; `gain` is in hours.
-        degrees: °C for each kWh of level, negative for cooling; NaN without a temperature.
         table: (ROWS, S).
+        tabulated: the places, among the stores, of those whose limits come as a table for each
+            episode, kind by kind.
     """
 
     def __init__(self, fleet: Fleet, step_minutes: float) -> None:
         self.index: NDArray[np.intp] = np.flatnonzero(fleet.kind)
-        self.kind = fleet.kind[self.index]
-        self.table = np.zeros((ROWS, len(self.index)))
-        self.degrees = np.full(len(self.index), np.nan)
-        table, hours = self.table, step_minutes / 60
+        self.table = table = np.zeros((ROWS, len(self.index)))
         table[POWER], table[WEIGHT] = fleet.power_max[self.index], fleet.weight[self.index]
-        table[KEEP], table[GAIN], table[EFFICIENCY] = 1.0, hours, 1.0
-        table[PLUGS] = self.kind == CHARGER
-        if fleet.devices:
-            self._fill_batteries(fleet.devices)
-            self._fill_thermal(fleet.devices, hours)
+        table[RATING], tabulated = fleet.rating[self.index], [self.index[:0]]
+        for group in fleet.groups:
+            if devices := group.devices:
+                ours, form = self.places_of(group), devices.closed_form()
+                equation = checked_equation(group, step_minutes / 60, fleet.names)
+                for row, values in enumerate((*equation, *(form or ClosedForm())), KEEP):
+                    table[row, ours] = values
+                table[PLUGS, ours] = "sessions" in devices.inputs
+                tabulated += [] if form else [ours]
         widest = np.maximum(-table[FLOOR], table[CEILING])
-        table[LEVEL_SCALE] = np.where(widest > 0, widest, _CHARGING_HOURS * table[POWER])
-        table[[PER_POWER, PER_GAIN, PER_EFFICIENCY]] = 1 / table[[POWER, GAIN, EFFICIENCY]]
+        table[LEVEL_SCALE] = np.where(widest > 0, widest, _TYPICAL_HOURS * table[POWER])
+        table[[PER_RATING, PER_GAIN, PER_EFFICIENCY]] = 1 / table[[RATING, GAIN, EFFICIENCY]]
         self.power, self.keep, self.gain = table[POWER], table[KEEP], table[GAIN]
-        self.efficiency = table[EFFICIENCY]
+        self.efficiency, self.tabulated = table[EFFICIENCY], np.concatenate(tabulated)
 
     def __len__(self) -> int:
         return len(self.index)
 
+    def places_of(self, group: Group) -> NDArray[np.intp]:
+        """Where a group of devices is among the stores."""
+        return self.index.searchsorted(group.places)
+
     def moved(self, level: Floats, power: Floats) -> Floats:
         """The levels, (..., S) in kWh, after a step at `power`."""
-        stored = np.where(power > 0, power * self.efficiency, power / self.efficiency)
-        return np.asarray(self.keep * level + self.gain * stored)
+        return np.asarray(_next_level(self.table, slice(None), level, power))
 
     def power_to_reach(self, level: Floats, target: Floats) -> Floats:
         """The powers, (..., S) in kW, that move `level` to `target` in one step."""
-        stored = (target - self.keep * level) / self.gain
-        return np.asarray(np.maximum(stored / self.efficiency, stored * self.efficiency))
+        return np.asarray(_power_to_reach(self.table, slice(None), level, target))
 
-    def _fill_batteries(self, devices: Devices) -> None:
-        table, ours = self.table, self.kind == BATTERY
-        loads = self.index[ours]
-        capacity, start = devices.capacity[loads], devices.start[loads]
-        table[EFFICIENCY, ours] = np.sqrt(devices.round_trip[loads])
-        table[FLOOR, ours], table[CEILING, ours] = -start * capacity, (1 - start) * capacity
-        table[DISCHARGE, ours] = table[POWER, ours]
 
-    def _fill_thermal(self, devices: Devices, hours: float) -> None:
-        table, ours = self.table, (self.kind != BATTERY) & (self.kind != CHARGER)
-        loads, kind = self.index[ours], self.kind[ours]
-        resistance, capacitance = devices.resistance[loads], devices.capacitance[loads]
-        heating = devices.cop[loads] * np.where(kind == AIR_CONDITIONER, -1, 1)
-        lag = resistance * capacitance  # hours
-        table[KEEP, ours], table[GAIN, ours] = np.exp(-hours / lag), -lag * np.expm1(-hours / lag)
-        self.degrees[ours] = heating / capacitance
-        room = devices.comfort[loads] / np.abs(self.degrees[ours])
-        table[FLOOR, ours], table[CEILING, ours] = -room, room
-        leak, indoors = 1 / (resistance * heating), kind == WATER_HEATER
-        around = np.where(indoors, devices.ambient[loads], 0)
-        table[NEED, ours] = leak * (devices.set_point[loads] - around)
-        table[NEED_A_DEGREE, ours] = np.where(indoors, 0, -leak)
+def _next_level(table: Floats, i: Any, level: Any, power: Any) -> Any:
+    stored = np.minimum(power * table[EFFICIENCY, i], power * table[PER_EFFICIENCY, i])
+    return table[KEEP, i] * level + table[GAIN, i] * stored
+
+
+def _power_to_reach(table: Floats, i: Any, level: Any, target: Any) -> Any:
+    stored = (target - table[KEEP, i] * level) * table[PER_GAIN, i]
+    return np.maximum(stored * table[EFFICIENCY, i], stored * table[PER_EFFICIENCY, i])
+
+
+# The same two functions, for kernels to call on store i.
+next_level, power_to_reach = kernel(inline=True)(_next_level), kernel(inline=True)(_power_to_reach)

@@ -27,9 +27,11 @@ BREACH_TOLERANCE = 1e-5
 def limits_table(fleet: Fleet, step_minutes: float) -> Floats:
     """Build the table for one step length."""
     table = np.empty((ROWS, len(fleet)))
-    span = fleet.power_max - fleet.power_min
-    hours = fleet.window_minutes / 60
     table[POWER_MIN], table[POWER_MAX] = fleet.power_min, fleet.power_max
+    if fleet.devices:  # a device's actions are symmetric, so that zero is its baseline
+        stores, rating = fleet.kind > 0, fleet.rating
+        table[POWER_MIN, stores], table[POWER_MAX, stores] = -rating[stores], rating[stores]
+    span, hours = table[POWER_MAX] - table[POWER_MIN], fleet.window_minutes / 60
     table[FALL] = np.minimum(np.abs(fleet.ramp_min) * step_minutes, span)
     table[RISE] = np.minimum(np.abs(fleet.ramp_max) * step_minutes, span)
     table[MEAN_MIN] = np.minimum(fleet.energy_min / hours, fleet.power_max)
