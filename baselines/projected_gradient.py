@@ -94,11 +94,13 @@ class Grid(GridSide):
         slots, rating = self.broadcast_size, self.problem.rating
         reference = np.column_stack([seen.previous_reference, seen.forecast[:, : slots - 1]])
         error = seen.total[:, :slots] - reference
-        if rating is None:
-            return error, state
-        flow = seen.feeder_totals[..., :slots] + seen.feeder_totals[..., slots:]
-        overload = flow - flow.clip(-rating[:, None], rating[:, None])
-        return error[:, None] + self._penalty * overload, state
+        if rating is not None:
+            flow = seen.feeder_totals[..., :slots] + seen.feeder_totals[..., slots:]
+            overload = flow - flow.clip(-rating[:, None], rating[:, None])
+            error = error[:, None] + self._penalty * overload
+        if seen.delay:  # the plans will have moved on by the time that this arrives
+            error = error[..., np.minimum(np.arange(slots) + seen.delay, slots - 1)]
+        return error, state
 
 
 class ProjectedGradient(DistributedPolicy):
@@ -110,9 +112,10 @@ class ProjectedGradient(DistributedPolicy):
     A device is given the nearest limits of the paper's form, afresh at each step: its present band
     as power limits, and the room left in its store as the plan's energy limits.
 
-    The paper has neither feeders nor lost messages. With feeders, a load also sends its baseline,
+    The paper has no feeders and a perfect network. With feeders, a load also sends its baseline,
     and each feeder's broadcast gains the gradient of its overload's penalty, with the penalty
-    capped at N / (the feeder's loads) to keep α stable. A load that is cut off only shifts.
+    capped at N / (the feeder's loads) to keep α stable. A load that is cut off only shifts
+    its plan, and on a slow network the grid moves each error to the slot that it will then be in.
 
     Args:
         env: the environment, single or vector.

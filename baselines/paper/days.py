@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexenv._checks import Floats
+from flexenv.distributed import Network
 from flexenv.loads.fleet import Fleet
 from flexenv.scenarios.episodes import EPISODE_STEPS, as_signal
 from flexenv.signals.signal import Signal
@@ -23,6 +24,7 @@ Results = dict[str, Any]
 HORIZON = 5
 STEP_MINUTES = 5.0
 FEASIBLE = "the feasible reference"
+PERFECT = Network()
 MODES = ("measure", "enforce")
 DEVICES = {  # the results' keys: what each counts, and its unit
     "batteries_percent": ("Batteries past empty or full", "% of capacity"),
@@ -100,7 +102,7 @@ class Days:
         return replace(self, episodes=self.episodes[np.arange(count) * len(self.episodes) // count])
 
     def steps(
-        self, policy: Callable[..., Policy], qos: str, **settings: Any
+        self, policy: Callable[..., Policy], qos: str, network: Network = PERFECT, **settings: Any
     ) -> Iterator[tuple[dict[str, Any], Any]]:
         """Yield each step's info, with the state that the policy is left in."""
         horizon = max(settings.get("horizon", HORIZON), 1)
@@ -112,19 +114,23 @@ class Days:
         for row, episode in enumerate(self.episodes.tolist()):
             only = np.arange(count) == row
             observation, _ = env.reset(options={"episode": episode, "reset_mask": only})
-        actor, state = policy(env, **settings), None
+        actor, state = network.connect(policy(env, **settings), env, 0, self.episodes), None
         for _ in range(env.episodes.steps):
             action, state = actor.predict(observation, state)
             observation, *_, info = env.step(action)
             yield info, state
 
     def run(
-        self, qos: str, policy: Callable[..., Policy] = ProjectedGradient, **settings: Any
+        self,
+        qos: str,
+        policy: Callable[..., Policy] = ProjectedGradient,
+        network: Network = PERFECT,
+        **settings: Any,
     ) -> Run:
         """Run `policy(env, **settings)` through every day."""
         keys = ("reference", "error", "cost", "ramp_breaches", "energy_breaches")
         rows, loads = [], 1
-        for info, _ in self.steps(policy, qos, **settings):
+        for info, _ in self.steps(policy, qos, network, **settings):
             rows.append([info[key] for key in keys])
             loads = info["power"].shape[1]
         reference, error, cost, *breaches = np.transpose(rows, (1, 2, 0))

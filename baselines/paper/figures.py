@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from .days import DEVICES, MODES, STEP_MINUTES, Results
 
@@ -189,6 +190,26 @@ def _variants(figure: Figure, results: Results) -> None:
     figure.legend(*cost.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
+def _robustness(figure: Figure, results: Results) -> None:
+    robustness, panels = results["robustness"], figure.subplots(1, 2, sharey=True)
+    colors = (BLUE, ORANGE, "#E69F00", GREEN, "#56B4E9", "#CC79A7", "0", "0.65", "0.4")
+    for axes, (fault, levels) in zip(panels, robustness["levels"].items(), strict=True):
+        looks = zip(robustness["policies"].items(), colors, "osv^DPo^s", strict=True)
+        for (name, each), color, marker in looks:
+            costs = [cost["value"] for cost in each[fault]["over_greedy"]]
+            line, kind = ("-", "") if each["distributed"] else ("--", " (central)")
+            axes.plot(levels, costs, marker + line, color=color, label=name + kind)
+        axes.set_xticks(levels)
+    loss, delay = panels
+    loss.set(xlabel="Chance that a load is cut off in a step", yscale="log")
+    loss.set_ylabel("Cost / Greedy's on a perfect network")
+    loss.xaxis.set_major_formatter(_percent)
+    loss.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    loss.yaxis.set(major_formatter="{x:g}", minor_locator=NullLocator())
+    delay.set_xlabel(f"Delay, in steps of {STEP_MINUTES:g} minutes")
+    figure.legend(*loss.get_legend_handles_labels(), loc="outside right center")
+
+
 FIGURES: dict[str, Callable[[Figure, Results], None]] = {
     "windup": _windup,
     "tracking": _tracking,
@@ -197,4 +218,5 @@ FIGURES: dict[str, Callable[[Figure, Results], None]] = {
     "stability": _stability,
     "step-size": _step_size,
     "variants": _variants,
+    "robustness": _robustness,
 }

@@ -23,7 +23,7 @@ from .experiments.tracking import against_optimum, tracking
 from .experiments.variants import settings, variants
 from .experiments.windup import windup
 
-FORMAT, FORMAT_VERSION = "flexenv-paper", 1
+FORMAT, FORMAT_VERSION = "flexenv-paper", 2  # version 1 has no "robustness"
 DAYS = 100
 MAX_DAYS = 2_000
 
@@ -43,19 +43,26 @@ def check_paper(
         signal: anything that an environment takes as `signal`. By default, the test split of the
             synthetic signal.
         days: the most days to use, evenly spaced. The optimum, the devices and the variants,
-            which are slower, use a fifth as many.
+            which are slower, use a fifth as many, and the failing network a tenth.
         out: a folder for `results.json` and each figure as PDF and PNG. By default nothing is
             written.
         progress: called as each stage starts, with its name and the share of stages done.
 
     Returns:
         What `results.json` holds: every number in the figures and tables, in plain dicts and lists.
+
+    Raises:
+        ValueError: if `days` is out of range, or the signal covers no whole day.
+        OSError: if `out` cannot be written.
+
+    Example:
+        >>> results = check_paper(days=5, out="figures")  # doctest: +SKIP
     """
     days = whole("days", days, 1, MAX_DAYS)
     every_day = Days.balancing(signal)
     if out is not None:
         _prepare(Path(out))
-    starting = _announcer(progress, stages=7 + len(settings()) + (out is not None))
+    starting = _announcer(progress, stages=8 + len(settings()) + (out is not None))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*left out .* episodes")  # said once, just above
         warnings.filterwarnings("ignore", f"{FEASIBLE} never changes sign")  # nor does the fleet
@@ -71,7 +78,8 @@ def check_paper(
 def _experiments(
     every_day: Days, days: int, starting: Callable[[str], None], synthetic: bool
 ) -> Results:
-    # These three load PIQP and much of SciPy, which `flexenv --help` should not wait for.
+    # These load PIQP and much of SciPy, which `flexenv --help` should not wait for.
+    from .experiments.robustness import robustness
     from .theory.memory_problem import MemoryProblem
     from .theory.proof import Proof
     from .theory.stability import stability
@@ -96,6 +104,8 @@ def _experiments(
     starting("Statements")
     results["statements"] = statements(proof)
     results["variants"] = variants(few, starting)
+    starting("A failing network")
+    results["robustness"] = robustness(every_day.at_most(max(days // 10, 1)))
     return results
 
 

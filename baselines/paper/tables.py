@@ -18,6 +18,7 @@ def tables(results: Results) -> list[Table]:
         _stability(results["stability"]),
         _statements(results["statements"]),
         _variants(results["variants"]),
+        *([_robustness(results["robustness"])] if "robustness" in results else ()),
     ]
 
 
@@ -193,3 +194,22 @@ def _variants(variants: Results) -> Table:
         f"accepts an error of {variants['feasible_error_of_objective']:.1%}."
     )
     return _table(f"What each idea buys, {_days(variants)}", header, rows, note)
+
+
+def _robustness(robustness: Results) -> Table:
+    loss, delay = robustness["levels"]["loss"], robustness["levels"]["delay"]
+    header = ["Policy", "Perfect", *(f"Loss {level:.0%}" for level in loss[1:])]
+    header += [f"Delay {level}" for level in delay[1:]]
+    rows = [
+        (
+            name + " *" * each["distributed"],
+            *(
+                f"{cost['value']:.2f}"
+                for cost in each["loss"]["over_greedy"] + each["delay"]["over_greedy"][1:]
+            ),
+        )
+        for name, each in robustness["policies"].items()
+    ]
+    key = "Cost over Greedy's on a perfect network. Delays in steps. * Distributed, and checked."
+    note = "\n".join([key, *robustness["findings"]])
+    return _table(f"A failing network, qos=enforce, {_days(robustness)}", header, rows, note)

@@ -98,7 +98,7 @@ def test_the_command_writes_every_figure_and_its_numbers(command):
     folder, results, printed, messages = command
     expected = {f"{name}.{suffix}" for name in figures.FIGURES for suffix in ("pdf", "png")}
     assert {path.name for path in folder.iterdir()} == {"results.json", *expected}
-    assert (results["format"], results["format_version"]) == ("flexenv-paper", 1)
+    assert (results["format"], results["format_version"]) == ("flexenv-paper", 2)
     assert imread(folder / "windup.png").shape[1] == 2100
     assert (folder / "windup.pdf").read_bytes().startswith(b"%PDF")
     assert NAME in results["signal"] and NAME in printed
