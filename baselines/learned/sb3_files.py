@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecFrameStack,
 
 from flexenv.adapters.agents import companions
 from flexenv.adapters.bare import through
-from flexenv.adapters.fit import check_fit, normalising
+from flexenv.adapters.fit import check_agent, normalising
 from flexenv.adapters.stacks import active_names, all_layers
 from flexenv.adapters.stand_ins import BaseEnvSpec
 from flexenv.adapters.trained import last_observations, looks_bare, was_normalised
@@ -54,7 +54,7 @@ def load_zip(file: Path, env: Any) -> Predictor:
     policy: Any = model
     if envs is not None and active_names(trained := all_layers(envs)):
         policy = through(model, trained, str(file))
-    check_fit(policy, layers, str(file))
+    check_agent(policy, layers, str(file))
     policy.information = getattr(model, "information", EVERY_LIMIT)
     found: Predictor = policy
     return found

@@ -11,10 +11,10 @@ from typing import Any
 import cloudpickle
 
 from ..simulation.problem import Problem, describe
-from ..simulation.stamps import check_same
+from ..simulation.stamps import check_fit
 from .bare import Replayed, through
 from .calling import Caller
-from .fit import check_fit, normalising
+from .fit import check_agent, normalising
 from .layers import Unknown, is_a, is_remote
 from .stacks import Stack, active_names, all_layers, reduced_vec_wrapper
 from .stand_ins import BaseEnvSpec, tiled_for_sb3
@@ -42,7 +42,7 @@ def fitted(policy: Any, env: Any, name: str | None = None) -> Caller:
         layers = all_layers(env)
     except Unknown:  # a subclass, whose spaces only its author can match with an agent
         if isinstance(own := getattr(agent, "problem", None), Problem):
-            check_same(own.stamp, describe(env).stamp, name)
+            check_fit(own.stamp, describe(env), name)
         return caller
     if is_a(agent, "BasePolicy"):
         warnings.warn(
@@ -56,7 +56,7 @@ def fitted(policy: Any, env: Any, name: str | None = None) -> Caller:
         if trained and active_names(trained):
             agent = through(agent, trained, name)
             caller = Caller(agent)
-    check_fit(agent, layers, name)
+    check_agent(agent, layers, name)
     if isinstance(agent, Replayed) and agent.stack.ground.steps != ground.steps:
         for wrapper in set(agent.stack.names).intersection(_COUNTING_STEPS):
             raise ValueError(

@@ -10,7 +10,7 @@ from ..simulation.problem import Problem
 from ..wrappers.control_wrappers import Array, Controlled, ControlledBatch
 from ..wrappers.shared import SharedBatch
 from .calling import Caller, owner
-from .fit import check_fit, check_statistics
+from .fit import check_agent, check_statistics
 from .layers import is_active, layers_of
 from .runs import Run
 from .stacks import Stack, all_layers
@@ -38,7 +38,7 @@ def bare_policy(model: Any, env: Any = None) -> "Translated | Replayed":
 
 def through(model: Any, layers: list[Any], name: str) -> "Translated | Replayed":
     """`bare_policy`, given the result of `all_layers` and the agent's name for messages."""
-    check_fit(model, layers, name)
+    check_agent(model, layers, name)
     check_statistics(model, layers, name)
     active = [layer for layer in layers if is_active(layer)]
     control_only = len(active) == 1 and type(active[0]) in (

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 
 from ..simulation.problem import Problem
-from ..simulation.stamps import check_same, stamp_on
+from ..simulation.stamps import check_fit, stamp_on
 from .layers import is_a, is_active, layers_of, name_of, spaces_of
 from .narrowing import vec_normalize_around
 from .stacks import active_names, all_layers, control_in
@@ -22,16 +22,16 @@ _SPACES = ("observation_space", "action_space")
 _FOR_BARE = ("Policy", "Translated", "Replayed")
 
 
-def check_fit(agent: Any, layers: list[Any], name: str) -> None:
+def check_agent(agent: Any, layers: list[Any], name: str) -> None:
     """Raise if the agent shows that it was made for something other than these layers."""
     problem, control = BaseEnvSpec.of(layers[-1]).problem, control_in(layers)
     own = getattr(agent, "problem", None)
     if isinstance(own, Problem) and any(is_a(agent, kind) for kind in _FOR_BARE):
-        check_same(own.stamp, problem.stamp, name)
+        check_fit(own.stamp, problem, name)
         _check_spaces(own.spaces(), layers, name, "give it the bare environment", False)
         return
     if stamp := own.stamp if isinstance(own, Problem) else stamp_on(agent):
-        check_same(stamp, problem.stamp, name, control is not None and not control.central)
+        check_fit(stamp, problem, name, any_fleet=control is not None and not control.central)
     spaces = tuple(getattr(agent, key, None) for key in _SPACES)
     if all(isinstance(space, Space) for space in spaces):
         remedy = f"use the fleet and horizon that it was trained on, or {_OWN_WRAPPERS}"
@@ -62,7 +62,7 @@ def normalising(envs: Any, statistics: Any, name: str) -> Any:
     """`envs` in a copy of `statistics`, a `VecNormalize` that must have wrapped the same."""
     saved, layers = vars(statistics), all_layers(envs)
     made_for = SimpleNamespace(**{key: saved[key] for key in _SPACES})
-    check_fit(made_for, layers, name)
+    check_agent(made_for, layers, name)
     if not active_names(layers):
         problem = BaseEnvSpec.of(layers[-1]).problem
         _check_bare(saved.get("old_obs"), problem, name, stamp_on(made_for) is not None)

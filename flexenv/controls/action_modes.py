@@ -1,6 +1,6 @@
 """The ways to act, as pure functions between an agent's spaces and the bare environment's.
 
-Wrappers, the PettingZoo environment and saved agents are all shells round these.
+Wrappers, the PettingZoo environment and saved agents all use these.
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._checks import Floats
 from ..loads.fleet import Fleet
 from ..simulation.problem import Observation, Problem
+from ..simulation.stamps import check_fit
 from .features import BOUND, Features, as_rows
 from .memory import Memory, restarted
 
@@ -42,7 +43,12 @@ class Control(ABC):
 
     def __init__(self, problem: Problem, base: Any = None) -> None:
         if base is not None:
-            _check_base(base, problem)
+            if not all(hasattr(base, name) for name in ("act", "initial_state", "problem")):
+                raise ValueError(
+                    "base must be a flexenv.baselines.Policy, such as Greedy(env), or its class, "
+                    f"not {base!r}"
+                )
+            check_fit(base.problem.stamp, problem, "base")
         self.problem, self.base = problem, base
 
     @abstractmethod
@@ -174,14 +180,3 @@ def _within_interval(view: View, action: NDArray[Any]) -> Floats:
 
 def _one_number(features: int) -> tuple[Box, Box]:
     return Box(-BOUND, BOUND, (features,), np.float32), Box(-1.0, 1.0, (1,), np.float32)
-
-
-def _check_base(base: Any, problem: Problem) -> None:
-    if not all(hasattr(base, name) for name in ("act", "initial_state", "problem")):
-        raise ValueError(
-            "base must be a flexenv.baselines.Policy, such as Greedy(env), or its class, "
-            f"not {base!r}"
-        )
-    for name in ("fleet", "step_minutes", "horizon"):
-        if getattr(base.problem, name) != getattr(problem, name):
-            raise ValueError(f"base was built for another {name}; build it from this environment")

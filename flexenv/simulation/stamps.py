@@ -4,12 +4,9 @@ Two fleets of one size have equal spaces. Libraries save an agent's spaces with 
 all, so the note lets an agent be refused on a problem that it was not made for.
 """
 
-import hashlib
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
-from ..loads.fleet import COLUMNS
+from ..loads.digests import stamp_digest
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -25,18 +22,13 @@ Spaces = TypeVar("Spaces", bound=tuple[Any, ...])
 
 def stamp_of(problem: "Problem") -> Stamp:
     """The fleet's size and a digest of its figures, but not of its names; the step; the horizon."""
-    fleet, digest = problem.fleet, hashlib.sha256()
-    figures = fleet.devices.figures() if fleet.devices else {}
-    for column in (fleet.kind, *(getattr(fleet, name) for name in COLUMNS), *figures.values()):
-        # Single precision hides the last bits, which vary between machines; adding zero drops -0.
-        digest.update(np.nan_to_num(column.astype("<f4") + 0, nan=-1).tobytes())
     return {
         "format_version": FORMAT_VERSION,
-        "loads": len(fleet),
+        "loads": len(problem.fleet),
         "step_minutes": problem.step_minutes,
         "horizon": problem.horizon,
         "window_steps": problem.window_steps,
-        "fleet": digest.hexdigest()[:16],
+        "fleet": stamp_digest(problem.fleet),
     }
 
 
@@ -56,15 +48,34 @@ def stamp_on(agent: Any) -> Stamp | None:
     return None
 
 
-def check_same(made_for: Stamp, given: Stamp, name: str, any_fleet: bool = False) -> None:
-    """Raise unless the agent called `name` is `made_for` the `given` problem."""
-    remedy = "use what it was made for, or make it from this environment"
+def check_fit(
+    made_for: Stamp,
+    problem: "Problem",
+    name: str,
+    *,
+    any_fleet: bool = False,
+    remedy: str = "use what it was made for, or make it from this environment",
+) -> None:
+    """Refuse an agent, a base policy or a control that was made for another problem.
+
+    Args:
+        made_for: a stamp, or any dict with some of its keys. A missing or None entry fits anything.
+        problem: where it is to act.
+        name: of the agent, which starts the message.
+        any_fleet: whether it acts on a fleet of any size and limits.
+        remedy: ends the message.
+
+    Raises:
+        ValueError: naming the first difference.
+    """
+    here = problem.stamp
+    differs = {key for key in here if made_for.get(key) not in (None, here[key])}
     for key in ("step_minutes", "horizon", "window_steps"):
-        if made_for[key] != given[key]:
-            fault = f"{key}={made_for[key]:g}, not {given[key]:g}"
+        if key in differs:
+            fault = f"{key}={made_for[key]:g}, not {here[key]:g}"
             raise ValueError(f"{name} was made for {fault}; {remedy}")
-    if not any_fleet and made_for["fleet"] != given["fleet"]:
-        fault = f"{made_for['loads']} loads, but {given['loads']} loads are here"
-        if made_for["loads"] == given["loads"]:
-            fault = "as many loads, with other limits or weights"
+    if not any_fleet and differs & {"loads", "fleet"}:
+        fault = "as many loads, with other limits, weights or feeders"
+        if "loads" in differs:
+            fault = f"{made_for['loads']} loads, but {here['loads']} loads are here"
         raise ValueError(f"{name} was made for another fleet ({fault}); {remedy}")

@@ -10,7 +10,7 @@ import cloudpickle
 
 from ..controls.action_modes import Control
 from ..simulation.problem import describe
-from ..simulation.stamps import check_same
+from ..simulation.stamps import check_fit
 
 FORMAT_VERSION = 1
 
@@ -46,7 +46,7 @@ def recovered(description: Description, env: Any) -> Control:
     problem = describe(env)
     if "pickle" in description:
         control: Control = pickle.loads(base64.b64decode(description["pickle"]))
-        check_same(control.problem.stamp, problem.stamp, "the spec's control")
+        check_fit(control.problem.stamp, problem, "the spec's control")
     else:
         bases = [resolve_name(description["base"])(env)] if "base" in description else []
         control = resolve_name(description["kind"])(problem, *bases)

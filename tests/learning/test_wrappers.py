@@ -254,6 +254,10 @@ def test_a_bad_action_changes_nothing(action):
     np.testing.assert_array_equal(env.step([0.3])[0], twin.step([0.3])[0])
 
 
+def on_a_feeder(rating):
+    return make(fleet=Fleet.paper(2).with_feeders(0, rating))
+
+
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
@@ -263,6 +267,7 @@ def test_a_bad_action_changes_nothing(action):
         (lambda: residual_control(make(), "greedy"), "base must be"),
         (lambda: residual_control(make(), None), "base must be"),
         (lambda: residual_control(make(), Greedy(make(fleet=Fleet.paper(6)))), "another fleet"),
+        (lambda: residual_control(on_a_feeder(5), Greedy(on_a_feeder(6))), "weights or feeders"),
         (lambda: shared_control(make(), reward="own"), "unknown reward"),
         (lambda: bare_policy(Constant(0)), "the environment that the model was trained on"),
         (
