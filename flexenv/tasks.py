@@ -317,6 +317,7 @@ _TASKS = (
         signal=IMBALANCE,
         defaults={"step_minutes": 15.0, "episode_steps": 96},
     ),
+    Task("Neighbourhood-v0", standard.neighbourhood, share=0.45),
 )
 _BUILT_IN = frozenset(task.name for task in _TASKS)
 TASKS: dict[str, Task] = {}
@@ -325,4 +326,5 @@ for _task in _TASKS:
 
 _PAPER = ("Balancing-v0", "WindFirming-v0", "WindFirmingCausal-v0", "WindFirmingOptOut-v0")
 _DEVICES = ("Batteries-v0", "Thermal-v0", "Charging-v0", "Homes-v0")
-SUITES = {"paper": _PAPER, "devices": _DEVICES, "all": _PAPER + _DEVICES}
+_GRID = ("Imbalance-v0", "Neighbourhood-v0")
+SUITES = {"paper": _PAPER, "devices": _DEVICES, "grid": _GRID, "all": _PAPER + _DEVICES + _GRID}

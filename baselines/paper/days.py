@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from flexenv._checks import Floats
 from flexenv.distributed import Network
 from flexenv.loads.fleet import Fleet
-from flexenv.scenarios.episodes import EPISODE_STEPS, as_signal
+from flexenv.scenarios.inputs import as_signal
+from flexenv.scenarios.references import EPISODE_STEPS
 from flexenv.signals.signal import Signal
 from flexenv.signals.synthetic import synthetic_signal
 

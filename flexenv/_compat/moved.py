@@ -30,7 +30,10 @@ MOVED = {
     "flexenv.loads.groups": "flexenv.loads.devices",
     "flexenv.loads.stores": "flexenv.loads.storage.stores",
     "flexenv.scoring.optimum": "flexenv.optimum.solve",
+    "flexenv.simulation.outdoors": "flexenv.scenarios.weather",
+    "flexenv.simulation.surroundings": "flexenv._compat.pickles",
     "flexenv.simulation.tasks": "flexenv.tasks",
+    "flexenv.simulation.visits": "flexenv.scenarios.sessions",
     "flexenv.wrappers.shells": "flexenv.wrappers.control_wrappers",
 }
 

@@ -5,9 +5,10 @@ import json
 from importlib.metadata import EntryPoint, entry_points
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
+from ..scenarios.fleets import LOADS
+from ..signals.signal import counted, duration
 from ..tasks import SUITES, TASKS, Task, load_plugins
 
 
@@ -34,15 +35,20 @@ def list_(
 
 
 def _task(name: str, task: Task) -> dict[str, Any]:
-    from ..simulation.gauges import PLURALS
-
-    loads = ", ".join(PLURALS[kind] for kind in np.unique(task.fleet(100).kind))
-    remarks = {"steps": ", asked for too much", "stretched": " that only draw power"}
+    options = task.options({})
+    fleet = task.fleet(options["loads"] or LOADS)
+    loads = ", ".join(group.plural for group in fleet.groups)
+    loads += {"steps": ", asked for too much", "stretched": " that only draw power"}.get(
+        task.reference, ""
+    )
+    loads += " that may opt out" * task.opt_out
+    loads += f", on {counted(len(fleet.feeders), 'feeder')}" if fleet.feeders else ""
     return {
         "task": name,
         "suite": next((suite for suite, names in SUITES.items() if name in names), None),
         "forecast": "causal" if task.causal else "exact",
-        "loads": loads + remarks.get(task.reference, "") + " that may opt out" * task.opt_out,
+        "step": duration(options["step_minutes"]),
+        "loads": loads,
     }
 
 

@@ -27,3 +27,8 @@ class TrainingLink(Link):
     def carry(self, actions: Floats) -> Floats:
         """`deliver`, for the simulator's (B, N) actions in double precision."""
         return self.deliver(actions.clip(-1, 1)).astype(np.float64)
+
+
+def training_link(network: Network, problem: Problem, batch: int) -> TrainingLink | None:
+    """A new link to `batch` copies of the loads; None on a perfect network."""
+    return TrainingLink(network, problem, batch) if network else None

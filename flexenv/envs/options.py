@@ -1,10 +1,15 @@
-"""What the environments share about their options: they are fixed once one is built."""
+"""What the environments share: their options, which are fixed once one is built, and pictures."""
 
+from inspect import get_annotations
 from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.error import ResetNeeded
 
 from ..distributed.network import Network
+from ..scenarios.episodes import Episodes
+from ..simulation.problem import Problem
+from ..simulation.simulator import Simulator
 from ..tasks import OPTIONS, Options, Task
 from .spec import Spec
 
@@ -25,6 +30,9 @@ class Built:
     qos: str
     length: int  # the steps from a reset to the truncation
     loaded: dict[str, tuple[str, Any]]  # see `Spec.loaded`
+    problem: Problem
+    episodes: Episodes
+    render_mode: str | None
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in FIXED:
@@ -40,3 +48,16 @@ class Built:
         if wanted := force or name in FIXED or hasattr(self, name):
             setattr(self, name, value)
         return wanted
+
+    def _share(self, other: "Built") -> None:
+        """Take every attribute above from another environment."""
+        vars(self).update({name: getattr(other, name) for name in get_annotations(Built)})
+
+    def _frames(self, simulator: Simulator) -> tuple[Any, ...]:
+        """A picture of each copy's episode so far."""
+        if None in simulator.scenarios:
+            raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
+        from .render import frame
+
+        about = self.episodes, self.task, self.definition
+        return tuple(frame(simulator, row, *about) for row in range(simulator.size))

@@ -16,7 +16,7 @@ from ..controls.features import BOUND
 from ..distributed.network import Network
 from ..simulation.flows import FLOWS
 from ..tasks import Task
-from .network import TrainingLink
+from .network import training_link
 from .options import Built
 from .single import FlexEnv, by_load
 
@@ -79,11 +79,9 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
     network, _link = Network(), None  # for those that were pickled without them
 
     def __init__(self, env: FlexEnv, reward: str, network: Network) -> None:
-        self._env, self._reward = env, reward
-        self.__dict__.update(task=env.task, qos=env.qos)
-        self.definition, self.options, self.network = env.definition, env.options, network
-        self._link = TrainingLink(network, env.problem, 1) if network else None
-        self.problem, self.render_mode = env.problem, env.render_mode
+        self._share(env)
+        self._env, self._reward, self.network = env, reward, network
+        self._link = training_link(network, env.problem, 1)
         fleet, control = env.problem.fleet, Shared(env.problem)
         self.possible_agents = list(fleet.names or (f"load_{i}" for i in range(len(fleet))))
         name, count = Counter(self.possible_agents).most_common(1)[0]

@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, one_of, whole
-from .._compat.pickles import FORMAT, is_old, rebuild
+from .._compat.pickles import FORMAT, restore
 from ..distributed.network import Network
 from ..loads.fleet import Fleet
 from ..scenarios.episodes import Episodes
@@ -21,7 +21,7 @@ from ..simulation.flows import FLOWS
 from ..simulation.problem import MAX_HORIZON, Problem
 from ..simulation.simulator import Simulator, checked_actions
 from ..tasks import EPISODE_STEPS, OPTIONS, Task, find_task
-from .network import TrainingLink
+from .network import training_link
 from .options import Built
 from .spec import from_json
 from .time_limit import time_limit
@@ -146,8 +146,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             for name in INPUTS
             if given[name] is not None and options[name] is not given[name]
         }
-        fleet = chosen_fleet(task, options["fleet"], options["loads"], options["sessions"], step)
-        self.episodes = episodes = Episodes(task, **options | {"fleet": fleet})
+        fleet = chosen_fleet(task, options)
+        self.episodes = episodes = Episodes(task, options | {"fleet": fleet})
         self.length = min(episodes.steps, limit or episodes.steps)
         if length_given and self.length < episodes.steps:
             warnings.warn(
@@ -158,17 +158,14 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             )
         known = episodes.statistics, episodes.forecast, self.length
         self.problem = Problem(fleet, step, horizon, *known)
-        self._simulator, self._link = self.batch(1), self.link(1)
+        self._simulator, self._link = self.batch(1), training_link(self.network, self.problem, 1)
         self.observation_space, self.action_space = self.problem.spaces()
         self._action_shape = (len(self.problem.fleet),)
         self._index: int | None = None
         self._format = FORMAT
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if not is_old(state):
-            return vars(self).update(state)
-        rebuild(self, state, state["_steps_left"] is not None)
-        if scenario := self._simulator.scenarios[0]:
+        if restore(self, state, FlexEnv.__init__) and (scenario := self._simulator.scenarios[0]):
             self.scenario, self._index = scenario, scenario.index
 
     def reset(
@@ -204,23 +201,13 @@ class FlexEnv(Built, gym.Env[Array, Array]):
 
     def render(self) -> Any:
         """The episode so far as an RGB picture, or None without a `render_mode`."""
-        if self.render_mode is None:
-            return None
-        if self._index is None:
-            raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
-        from .render import frame
-
-        return frame(self._simulator, 0, self.episodes, self.task, self.definition)
+        return self.render_mode and self._frames(self._simulator)[0]
 
     def batch(self, size: int) -> Simulator:
         """A new simulator of `size` copies of this environment."""
         shape = self.problem, self.episodes.steps, self.qos == "enforce", size
         persistence, opt_out = self.episodes.persistence, self.definition.opt_out
         return Simulator(*shape, persistence=persistence, opt_out=opt_out)
-
-    def link(self, size: int) -> TrainingLink | None:
-        """A new link to `size` copies of the loads; None on a perfect network."""
-        return TrainingLink(self.network, self.problem, size) if self.network else None
 
     def visit(self, function: Callable[["FlexEnv"], Any]) -> Any:
         """`function(self)`: how `bare_policy` reaches an environment in another process."""

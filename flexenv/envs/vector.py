@@ -11,12 +11,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, one_of, whole
-from .._compat.pickles import FORMAT, is_old, rebuild
+from .._compat.pickles import FORMAT, restore
 from ..scenarios.episodes import Scenario
 from ..simulation.dynamics import COUNTS, MEASURES
 from ..simulation.flows import FLOWS
 from ..simulation.simulator import checked_actions
 from ..tasks import Task
+from .network import training_link
 from .options import Built
 from .single import Array, FlexEnv, idle_arrays
 
@@ -54,17 +55,10 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         modes = [known.value for known in AutoresetMode]
         mode = AutoresetMode(one_of("autoreset_mode", mode, modes))
         self.metadata = {**self.metadata, "autoreset_mode": mode}
-        single = FlexEnv(task, **options)
-        vars(self).update(task=single.task, qos=single.qos, num_envs=num_envs, autoreset_mode=mode)
-        self.definition, self.options, self.loaded = (
-            single.definition,
-            single.options,
-            single.loaded,
-        )
-        self.length, self.render_mode = single.length, single.render_mode
-        self.problem, self.episodes = single.problem, single.episodes
-        self.network, self._link = single.network, single.link(num_envs)
+        self._share(single := FlexEnv(task, **options))
+        vars(self).update(num_envs=num_envs, autoreset_mode=mode)
         self._simulator = single.batch(num_envs)
+        self._link = training_link(self.network, self.problem, num_envs)
         self.single_observation_space = single.observation_space
         self.single_action_space = single.action_space
         self.observation_space = batch_space(single.observation_space, self.num_envs)
@@ -76,13 +70,9 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         self._format = FORMAT
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if not is_old(state):
-            return vars(self).update(state)
-        batch = {name: state[name] for name in ("num_envs", "autoreset_mode")}
-        rebuild(self, state, state["_started"], **batch)
-        self._generators, self._started = state["_generators"], state["_started"]
-        self._seeds = dict.fromkeys(self._generators, UNKNOWN_SEED)
-        self._index[:] = [each.index if each else 0 for each in self._simulator.scenarios]
+        if restore(self, state, FlexVectorEnv.__init__):
+            self._seeds = dict.fromkeys(self._generators, UNKNOWN_SEED) | self._seeds
+            self._index[:] = [each.index if each else 0 for each in self._simulator.scenarios]
 
     @property
     def scenarios(self) -> list[Scenario | None]:
@@ -169,16 +159,7 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
 
     def render(self) -> Any:
         """One RGB picture a copy, or None without a `render_mode`."""
-        if self.render_mode is None:
-            return None
-        if not self._started:
-            raise ResetNeeded("there is nothing to draw yet; call reset() before render()")
-        from .render import frame
-
-        return tuple(
-            frame(self._simulator, row, self.episodes, self.task, self.definition)
-            for row in range(self.num_envs)
-        )
+        return self.render_mode and self._frames(self._simulator)
 
     def _seed(self, mask: Mask, seeds: Sequence[int | None]) -> None:
         """Give each copy in `mask` its seed or, if it has none and no generator yet, any."""

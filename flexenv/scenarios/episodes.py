@@ -9,24 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, one_of, positive, whole
-from ..loads.fleet import Fleet
 from ..signals.statistics import SignalStatistics
 from ..signals.synthetic import SPLITS
-from ..tasks import OPTIONS, Options, Task
+from ..tasks import Options, Task
 from .calendar import DAY
 from .clock import local_clock
 from .disturbances import Disturbances
 from .forecasts import OwnForecast
-from .inputs import as_signal as as_signal
-from .inputs import read_inputs
 from .opt_out import draw_absences
-from .references import EPISODE_STEPS as EPISODE_STEPS
-from .references import MAX_EPISODE_STEPS as MAX_EPISODE_STEPS
 from .references import Mask, References, note_left_out
-
-
-class NoEpisodes(ValueError):
-    """`exclude` leaves nothing to play."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +32,11 @@ class Scenario:
     weather: Floats | None = None  # (T,), °C, if any device feels it
     events: Floats | None = None  # (events + 1, 4), in a fleet with stores; see `events.on_steps`
     forecast: Floats | None = None  # (T, horizon), kW, if the user brought one
-    entropy: int | None = None  # from which the events were drawn
     limits: Floats | None = None  # (6, T, U), of the devices that give theirs as a table
 
 
 class Episodes:
-    """A task's numbered episodes. The options are the environment's.
+    """A task's numbered episodes. `options` are the environment's, read and with its fleet.
 
     Attributes:
         steps: the length of an episode.
@@ -62,22 +52,22 @@ class Episodes:
         clock, log_clock: when each episode starts in local time, and in a user's log if any.
     """
 
-    def __init__(self, task: Task, fleet: Fleet, step_minutes: float, **given: Any) -> None:
-        options = read_inputs({**OPTIONS, **given, "step_minutes": step_minutes})
-        self._has_stores = bool(fleet.kind.any())
+    def __init__(self, task: Task, options: Options) -> None:
+        fleet, step = options["fleet"], options["step_minutes"]
+        self._has_stores = fleet.devices is not None
         if task.opt_out and self._has_stores:
             raise ValueError(
                 "devices cannot opt out, as a car must still be charged; use WindFirmingCausal-v0 "
                 "or Homes-v0, which are the same without opt-outs"
             )
-        self._task, self._loads, self._step = task, len(fleet), step_minutes
+        self._task, self._loads, self._step = task, len(fleet), step
         split = one_of("split", "train" if options["split"] is None else options["split"], SPLITS)
-        self._references = cut = References(task, fleet, options, split)
+        self._references = cut = References(task, options, split)
         self.steps, self.count, self.full_scale = cut.steps, len(cut.whole), cut.full_scale
         stream = split if options["signal"] is None else "own"
         inputs = options["weather"], options["sessions"]
         self.clock = local_clock(cut.clock, options["timezone"], *inputs, self._has_stores)
-        self._around = Disturbances(fleet, step_minutes, self.clock, self.steps, stream, *inputs)
+        self._around = Disturbances(fleet, step, self.clock, self.steps, stream, *inputs)
         self.sources, self.log_clock = self._around.sources, self._around.log_clock
         self.usable = np.arange(self.count)
         self._barred: list[tuple[Mask, str]] = []
@@ -94,25 +84,19 @@ class Episodes:
 
     def draw(self, generator: np.random.Generator, options: dict[str, Any] | None) -> Scenario:
         """The episode that `options` names, or else a random usable one."""
-        index, absences, entropy = self.chosen(options), None, None
+        index, cut, around, absences = self.chosen(options), self._references, self._around, None
         if index is None:
             index = int(self.usable[generator.integers(len(self.usable))])
         if self._task.opt_out:
-            events = np.random.default_rng([index, int(generator.integers(2**63))])
-            absences = draw_absences(events, self._loads, self.steps, self._step)
+            random = np.random.default_rng([index, int(generator.integers(2**63))])
+            absences = draw_absences(random, self._loads, self.steps, self._step)
+        parts = {"forecast": self._own_forecast and self._own_forecast.of(index)}
         if self._has_stores:
             entropy = int(generator.bit_generator.random_raw())
-        return self.scenario(index, absences, entropy)
-
-    def scenario(self, index: int, absences: Any, entropy: int | None) -> Scenario:
-        """The episode that follows from what `draw` chose at random."""
-        cut, own = self._references, self._own_forecast
-        start = index, cut.of(index), cut.minutes[index], absences, self.clock.minutes[index] % DAY
-        devices, limits = (None, None), None
-        if entropy is not None:
-            devices = self._around.weather(index), self._around.events(index, entropy)
-            limits = self._around.limits(index, entropy)
-        return Scenario(*start, *devices, own and own.of(index), entropy, limits)
+            parts["weather"], parts["events"] = around.weather(index), around.events(index, entropy)
+            parts["limits"] = around.limits(index, entropy)
+        minutes = cut.clock.minutes[index] % 60, self.clock.minutes[index] % DAY
+        return Scenario(index, cut.of(index), minutes[0], absences, minutes[1], **parts)
 
     def chosen(self, options: dict[str, Any] | None) -> int | None:
         """Check `reset`'s options, and return the episode they name."""
@@ -185,7 +169,7 @@ class Episodes:
         self._references.forget(barred)
         self._bar(barred, "is excluded")
         if not len(self.usable):
-            raise NoEpisodes("exclude leaves no episode to play; exclude fewer")
+            raise ValueError("exclude leaves no episode to play; exclude fewer")
         return barred
 
     def _measure(

@@ -15,7 +15,6 @@ from ..signals.synthetic import SyntheticSignal
 from ..tasks import EPISODE_STEPS as EPISODE_STEPS
 from ..tasks import Options, Task
 from .calendar import Clock
-from .inputs import as_signal as as_signal
 
 MAX_EPISODE_STEPS = 20_000_000
 MAX_REFERENCE = 10.0
@@ -33,14 +32,14 @@ class References:
         runs: each stretch, and how many blocks it holds.
         whole: (blocks,): whether each is free of unfilled gaps.
         clock: when each starts.
-        minutes: (blocks,): the same within the hour.
         full_scale: the signal value that asks for the task's share of capacity; None if the task
             has no use for one.
     """
 
-    def __init__(self, task: Task, fleet: Fleet, options: Options, split: str) -> None:
+    def __init__(self, task: Task, options: Options, split: str) -> None:
         signal, reference, steps = options["signal"], options["reference"], options["episode_steps"]
-        self._task, self._fleet, self.step = task, fleet, options["step_minutes"]
+        self._task, self.step = task, options["step_minutes"]
+        self._fleet: Fleet = options["fleet"]
         if (full_scale := options["full_scale"]) is not None:
             full_scale = positive("full_scale", full_scale)
         if steps is not None:
@@ -56,7 +55,11 @@ class References:
             return
         self.signal = source = signal or task.signal.split(split)
         self._stretched = task.reference == "stretched"
-        self._cut(on_step(source, self.step, task.causal), source.name)
+        forecast = options["forecast"]
+        causal = task.causal or not (
+            isinstance(forecast, str | None) and forecast in (None, "exact")
+        )
+        self._cut(on_step(source, self.step, causal), source.name)
         if not self._stretched:
             default = task.signal.full_scale if signal is None else None
             self.full_scale = full_scale or default or _typical_peak(source)
@@ -116,12 +119,6 @@ class References:
         blocks = [_in_blocks(values, self.steps) for _, values in parts]
         self._blocks = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
         self.runs = [(part[0], len(block)) for part, block in zip(parts, blocks, strict=True)]
-        self.minutes = np.concatenate(
-            [
-                (stretch.minute_of_hour + np.arange(count) * self.steps * self.step) % 60
-                for stretch, count in self.runs
-            ]
-        )
         count = len(self._blocks)
         if not count:
             raise ValueError(

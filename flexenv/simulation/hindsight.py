@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import Floats, fits_in_memory, whole
 from ..loads.storage.model import StorageBounds
 from ..scenarios.episodes import Episodes, Scenario
+from ..scenarios.inputs import read_inputs
 from ..scenarios.opt_out import certain_bounds
 from ..tasks import TASKS
 from . import store_dynamics as rows
@@ -42,7 +43,8 @@ def given(
     """The episode that an environment with `reference=kilowatts` plays after `reset(seed=seed)`."""
     task, generator = TASKS["Homes-v0"], seeding.np_random(whole("seed", seed, 0))[0]
     inputs = {"reference": kilowatts, "weather": weather, "sessions": sessions}
-    episodes = Episodes(task, problem.fleet, problem.step_minutes, **inputs)
+    inputs |= {"fleet": problem.fleet, "step_minutes": problem.step_minutes}
+    episodes = Episodes(task, read_inputs(task.options(inputs)))
     if drawn := [name for name in episodes.sources.values() if name.startswith("synthetic")]:
         warnings.warn(
             f"this optimum is for the {' and '.join(drawn)} that an environment with reference= "

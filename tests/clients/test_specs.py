@@ -1,4 +1,4 @@
-"""Environments rebuilt from JSON and from pickles, today's and the first release's."""
+"""Environments rebuilt from JSON and from pickles, today's and earlier releases'."""
 
 import copy
 import gzip
@@ -126,17 +126,22 @@ def test_a_stored_json_spec_builds():
     np.testing.assert_array_equal(from_the_start(env), from_the_start(expected))
 
 
-@pytest.fixture(scope="module")
-def released():
-    """Stored by release 0.1.0 after `from_the_start(env, 3)`, with its next 9 steps' results."""
-    return pickle.loads(gzip.decompress((STORED / "environments-v1.pickle.gz").read_bytes()))
+def stored_cases():
+    """Each was stored after `from_the_start(env, 3)`, with its next 9 steps' results."""
+    for version in (1, 2):
+        content = gzip.decompress((STORED / f"environments-v{version}.pickle.gz").read_bytes())
+        yield from (((version, name), case) for name, case in pickle.loads(content).items())
 
 
-@pytest.mark.filterwarnings("ignore:.*gap")
-@pytest.mark.parametrize("name", ["signal", "reference", "price", "residual", "batch", "shared"])
-def test_what_the_first_release_stored_goes_on_as_it_did(released, name):
-    stored = released[name]
+RELEASED = dict(stored_cases())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("version", "name"), [key for key in RELEASED if key[1] != "parallel"])
+def test_what_a_release_stored_goes_on_as_it_did(version, name):
+    stored = RELEASED[version, name]
     envs = [pickle.loads(stored["env"])]
+    envs.append(pickle.loads(pickle.dumps(envs[0])))
     specs = [pickle.loads(stored["spec"])] if "spec" in stored else []
     specs += [EnvSpec.from_json(stored["json"])] if "json" in stored else []
     for spec in specs:
@@ -144,3 +149,23 @@ def test_what_the_first_release_stored_goes_on_as_it_did(released, name):
         from_the_start(envs[-1], 3)
     for env in envs:
         np.testing.assert_allclose(run(env, 9, start=3), stored["next"], rtol=1e-5, atol=1e-6)
+
+
+def test_a_released_pettingzoo_environment_goes_on_as_it_did():
+    pytest.importorskip("pettingzoo")
+    env = pickle.loads(RELEASED[2, "parallel"]["env"])
+    seen = list(env.step(dict.fromkeys(env.agents, -0.5))[0].values())
+    np.testing.assert_allclose(seen, RELEASED[2, "parallel"]["next"], atol=1e-6)
+
+
+def test_a_released_pickle_still_bars_its_held_out_days():
+    env = pickle.loads(RELEASED[2, "held out"]["env"])
+    with pytest.raises(ValueError, match="episode 0 is not in the test split"):
+        env.reset(options={"episode": 0})
+
+
+def test_a_later_format_is_refused():
+    env = gym.make(ID, reference=[1, 2]).unwrapped
+    env._format += 1
+    with pytest.raises(ValueError, match="upgrade flexenv"):
+        pickle.loads(pickle.dumps(env))

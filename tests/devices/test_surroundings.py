@@ -10,7 +10,6 @@ import pytest
 
 from flexenv import Fleet, Signal, describe
 from flexenv.devices import AirConditioners, Chargers, HeatPumps, WaterHeaters
-from flexenv.scenarios.episodes import NoEpisodes
 from flexenv.scenarios.events import KILOWATTS, STEP
 from flexenv.signals.sessions import Sessions
 from flexenv.signals.signal import Stretch
@@ -167,7 +166,7 @@ def test_excluding_an_episode_excludes_its_recorded_days():
     env = gym.make("flexenv/Charging-v0", exclude=[1], **options)
     assert env.unwrapped.episodes.usable.tolist() == [0, 2, 3, 5, 6]
     assert np.isnan(env.unwrapped.episodes.reference(1)).all()
-    with pytest.raises(NoEpisodes):
+    with pytest.raises(ValueError, match="exclude leaves no episode"):
         gym.make("flexenv/Charging-v0", exclude=[0, 1, 2], **options)
 
 

@@ -9,9 +9,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import DEVICE_IDS, IDS
+from support import IDS
 
 from flexenv import Fleet
+from flexenv.tasks import TASKS
+
+EVERY_ID = [f"flexenv/{name}" for name, task in TASKS.items() if task.built_in]
 
 
 def actions(env, count, seed=0):
@@ -20,7 +23,7 @@ def actions(env, count, seed=0):
 
 def play(env, seed=0):
     first = env.reset(seed=seed)
-    return first, [env.step(action) for action in actions(env, 288)]
+    return first, [env.step(action) for action in actions(env, env.unwrapped.length)]
 
 
 def leaves_the_action_alone(env):
@@ -78,17 +81,18 @@ def differs_when_unseeded(env):
 
 def continues_after_pickling(env):
     env.reset(seed=1)
-    for action in actions(env, 100):
+    for action in actions(env, 30):
         env.step(action)
     twin = pickle.loads(pickle.dumps(env))
-    for action in actions(env, 188, seed=1):
+    for action in actions(env, env.unwrapped.length - 30, seed=1):
         np.testing.assert_equal(twin.step(action), env.step(action))
     np.testing.assert_equal(twin.reset(), env.reset())
 
 
 def truncates_and_never_terminates(env):
     _, steps = play(env)
-    assert [step[2:4] for step in steps] == [(False, False)] * 287 + [(False, True)]
+    assert [step[2:4] for step in steps] == [(False, False)] * (len(steps) - 1) + [(False, True)]
+    assert len(steps) * env.unwrapped.problem.step_minutes == 1440
     with pytest.raises(gym.error.ResetNeeded):
         env.step(actions(env, 1)[0])
 
@@ -97,9 +101,9 @@ def keeps_no_growing_state(env):
     """A late step does the work of an early one, because it finds a state of the same size."""
     env.reset(seed=0)
     sizes = []
-    for step, action in enumerate(actions(env, 280)):
+    for step, action in enumerate(actions(env, 90)):
         env.step(action)
-        if step in (5, 279):
+        if step in (5, 89):
             sizes.append(len(pickle.dumps(env)))
     assert abs(sizes[1] - sizes[0]) < 16
 
@@ -140,7 +144,7 @@ CONTRACT = [
 
 @pytest.mark.parametrize("clause", CONTRACT)
 @pytest.mark.parametrize("qos", ["enforce", "measure"])
-@pytest.mark.parametrize("env_id", IDS + DEVICE_IDS)
+@pytest.mark.parametrize("env_id", EVERY_ID)
 def test_contract(env_id, qos, clause):
     clause(gym.make(env_id, qos=qos, split="validation"))
 
@@ -189,7 +193,7 @@ def test_the_contract_rejects_a_broken_environment(fault, clause):
         clause(Broken(env, fault))
 
 
-@pytest.mark.parametrize("env_id", IDS + DEVICE_IDS)
+@pytest.mark.parametrize("env_id", EVERY_ID)
 def test_both_checkers_pass_without_a_warning(env_id):
     checker = pytest.importorskip("stable_baselines3.common.env_checker")
     with warnings.catch_warnings():

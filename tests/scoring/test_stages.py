@@ -118,12 +118,12 @@ def test_a_suite_gives_each_option_to_the_tasks_that_can_use_it():
     with pytest.warns(UserWarning) as said:
         made = plan(None, "all", loads=20, weather=hourly(9), sessions=log(9), full_scale=500)
     notes = [str(each.message).partition(":")[0] for each in said]
-    assert "weather applies only to Thermal-v0, Homes-v0" in notes
-    assert "sessions applies only to Charging-v0, Homes-v0" in notes
+    assert "weather applies only to Thermal-v0, Homes-v0, Imbalance-v0, Neighbourhood-v0" in notes
+    assert "sessions applies only to Charging-v0, Homes-v0, Imbalance-v0, Neighbourhood-v0" in notes
     assert "full_scale has no effect on Balancing-v0" in notes
     assert sum(note.startswith("loads applies only to") for note in notes) == 1
     played = {task: stage.played for task, stage in made.stages.items()}
-    assert len(played) == 8
+    assert len(played) == 10
     assert played["Balancing-v0"] == {"loads": 20, "devices": {"windowed": 20}, "full_scale": None}
     assert played["Charging-v0"]["devices"] == {"charger": 2}
     assert played["Thermal-v0"]["hot_water"] == "synthetic hot-water use"

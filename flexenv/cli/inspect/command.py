@@ -9,7 +9,7 @@ import typer
 
 from ..._checks import whole
 from ...files.tables.options import Options
-from ...scenarios.episodes import EPISODE_STEPS, MAX_EPISODE_STEPS
+from ...scenarios.references import EPISODE_STEPS, MAX_EPISODE_STEPS
 from ...signals.signal import note_if_one_signed
 from ..options import SUBJECTS, EpisodeSteps, OwnData, StepMinutes, split_setting, spread
 

@@ -18,7 +18,7 @@ from ...envs.single import FlexEnv
 from ...loads.fleet import as_fleet
 from ...optimum.episode import check_size
 from ...scenarios.fleets import LOADS
-from ...scenarios.references import as_signal
+from ...scenarios.inputs import as_signal
 from ...scenarios.sessions import as_sessions
 from ...scenarios.weather import as_weather
 from ...signals.synthetic import synthetic_signal
