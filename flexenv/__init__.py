@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .scoring.results.results import read_results
     from .scoring.running.benchmark import benchmark
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Fleet",
     "NotApplicable",

@@ -12,7 +12,9 @@ from .fleet import Fleet, LoadGroup
 
 _DEPTH = 10.0  # kWh, of a car that feeds back
 _LOADS_A_TRANSFORMER = 10
-_RATED_SHARE = 0.4  # of its loads' summed power
+# On BPA's 2013, the fleet left alone then overloads in 0.5 % of feeder-steps, and a Greedy that is
+# blind to feeders in 12 %.
+_RATING_A_LOAD = 1.6  # kW
 
 
 def batteries(n: int) -> Fleet:
@@ -48,10 +50,9 @@ def neighbourhood(n: int) -> Fleet:
 
 
 def on_transformers(fleet: Fleet) -> Fleet:
-    """Deal the loads in turn to one transformer for every ten, each rated for a share of them."""
+    """Deal the loads in turn to one transformer for every ten, each rated at 1.6 kW a load."""
     feeder = np.arange(len(fleet)) % max(round(len(fleet) / _LOADS_A_TRANSFORMER), 1)
-    rating = _RATED_SHARE * np.bincount(feeder, fleet.power_max)
-    return fleet.with_feeders(feeder, rating.round(1).clip(min=0.1))
+    return fleet.with_feeders(feeder, _RATING_A_LOAD * np.bincount(feeder))
 
 
 def _air_conditioners(n: int) -> AirConditioners:

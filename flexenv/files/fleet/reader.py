@@ -48,7 +48,7 @@ def read_fleet(path: str | os.PathLike[str], given: Mapping[str, Any]) -> Fleet:
     kinds = KindNames()
     known = known_fields(kinds.seen() if has_devices(table, version, kinds) else None, version)
     lines, columns, texts = _read_rows(table, find_fields(table, known), kinds, bool(version))
-    names = texts["name"] if any(texts.get("name", ())) else None
+    names = texts.get("name")
     feeders = take_feeders(table, lines, columns, texts)
     devices = take_devices(table, lines, columns, kinds) if "kind" in columns else None
     for key in ("power_min", "power_max"):
@@ -115,7 +115,7 @@ def _read_rows(
     for chunk in table.chunks():
         lines.append(chunk.lines)
         for key, column in worded.items():
-            texts[key] += map(unescape if versioned else tidy, map(str.strip, chunk.column(column)))
+            texts[key] += map(str.strip, chunk.column(column))
         for key, field in fields.items():
             if key == "kind":
                 parts[key].append(_kinds(table, chunk, field.column, kinds))
@@ -124,7 +124,10 @@ def _read_rows(
     if not lines:
         raise ValueError(f"{table.label} has no loads below its header; add one a row")
     columns = {key: np.concatenate(part) for key, part in parts.items()}
-    return np.concatenate(lines), columns, texts
+    if not any(texts.get("name", ())):
+        texts.pop("name", None)
+    spell = unescape if versioned else tidy
+    return np.concatenate(lines), columns, {k: list(map(spell, v)) for k, v in texts.items()}
 
 
 def _kinds(table: Table, chunk: Chunk, column: int, names: KindNames) -> Floats:
