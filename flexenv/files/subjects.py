@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 
 from .fleet.fields import find_column, is_fleet_header
-from .fleet.kinds import kind_named
+from .fleet.kinds import KindNames
 from .sessions.headings import looks_like_log
 from .tables.cells import Row
 from .tables.layout import find_layout
@@ -42,4 +42,5 @@ def _is_fleet(rows: list[Row]) -> bool:
     if header is None or (kind := find_column(header, "kind")) is None:
         return header is not None
     others = header[:kind] + header[kind + 1 :]
-    return is_fleet_header(others) or any(kind_named(row[kind]) for row in rows if len(row) > kind)
+    cells = (row[kind] for row in rows if len(row) > kind)
+    return is_fleet_header(others) or any(map(KindNames().number, cells))

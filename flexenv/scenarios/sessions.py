@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats
-from ..loads.devices import CHARGER, Chargers
+from ..loads.devices.charger import Chargers
 from ..loads.fleet import Fleet
 from ..signals.sessions import Sessions, without_overlaps
 from ..signals.signal import counted
 from .calendar import DAY, Clock
 from .clock import Fits, on_local_clock, pair
 from .events import trimmed
+
+EVERY_EPISODE = "every episode has these sessions, counted from its start"
 
 
 class Visits:
@@ -34,7 +36,7 @@ class Visits:
     ) -> None:
         self.name, self.recorded = sessions.name, sessions.origin is not None
         self.origin, self.starts = sessions.origin, np.zeros(len(episodes.minutes))
-        self.rule = "every episode has these sessions, counted from its start"
+        self.rule = EVERY_EPISODE
         self._hours = steps * step_minutes / 60
         times = np.c_[sessions.arrival, sessions.departure]
         if self.recorded and len(sessions):
@@ -53,7 +55,7 @@ class Visits:
             self._rows[:, 1].copy(),
             float(np.diff(times).max(initial=0)),
         )
-        self._note_trimming(fleet.power_max[fleet.kind == CHARGER], step_minutes)
+        self._note_trimming(fleet.power_max[fleet.using("sessions")], step_minutes)
 
     def of(self, index: int) -> Floats:
         """One episode's rows of (charger, arrival, departure, kWh), in hours from its start."""
@@ -109,20 +111,20 @@ def own_chargers(sessions: Sessions) -> Chargers | None:
 
 
 def _chargers(sessions: Sessions, fleet: Fleet) -> NDArray[np.int64]:
-    """Each session's place among the fleet's chargers."""
-    loads = np.flatnonzero(fleet.kind == CHARGER)
+    """Each session's place among the fleet's chargers. A number is a place unless it is a name."""
+    loads = np.flatnonzero(fleet.using("sessions"))
     own = "or leave the fleet's chargers out, as a log brings its own"
     names = [fleet.names[load] for load in loads] if fleet.names else []
-    given = sessions.names or ()
+    used, index = np.unique(sessions.charger, return_inverse=True)
+    given = [sessions.names[each] if sessions.names else str(each) for each in used]
     if all(name.isdecimal() for name in given) and not set(given) & set(names):
-        counts = np.array(given, np.int64)[sessions.charger] if given else sessions.charger
-        if (highest := counts.max(initial=0)) >= len(loads):
+        if (highest := max(map(int, given), default=0)) >= len(loads):
             raise ValueError(
                 f"{sessions.name} has a session at charger {highest}, but the fleet has "
                 f"{counted(len(loads), 'charger')}; count them from 0, among the chargers alone, "
                 f"{own}"
             )
-        return counts
+        return np.array(given, np.int64)[index]
     places: dict[str, int] = {}
     for place, name in enumerate(names):
         if places.setdefault(name, place) != place and name in given:
@@ -133,4 +135,4 @@ def _chargers(sessions: Sessions, fleet: Fleet) -> NDArray[np.int64]:
                 f"{sessions.name} has sessions at {name!r}, but the fleet has no charger of that "
                 f"name; name the fleet's chargers as the sessions do, {own}"
             )
-    return np.array([places[name] for name in given], np.int64)[sessions.charger]
+    return np.array([places[name] for name in given], np.int64)[index]

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import dataclass
 
 import matplotlib.image
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 
 from flexenv.cli import main
 from flexenv.cli.options import load_fleet, load_signal
+from flexenv.devices import Device
 
 FLEET = "name,count,power_min,power_max,ramp_max,energy_max\nfan,3,-4,4,0.5,1\npump,2,0,1.5,,0.5\n"
 LOG = """\
@@ -190,3 +192,42 @@ def test_options_reach_only_the_file_they_describe(file):
         load_signal(None, None, None, False, read)
     with pytest.raises(ValueError, match="--fleet"):
         load_fleet(None, read)
+
+
+@pytest.mark.filterwarnings("default")
+def test_each_episodes_day_is_shown_on_the_local_clock(inspect, file):
+    hours = pd.date_range("2025-07-01", periods=72, freq="h", name="time")
+    signal = file(pd.Series([-1, 1] * 36, hours.tz_localize("UTC"), name="MW").to_csv())
+    weather = file(pd.Series(20, hours, name="temp (C)").to_csv(), "site.csv")
+    _, out, err = inspect(signal, weather, "--timezone", "America/Denver")
+    assert out.count("episode 1 from 2025-07-01 18:00") == 2
+    assert "2 of the 3" in out
+    assert (
+        "Clock Devices live by the time of America/Denver, as given\n the signal is in UTC" in out
+    )
+    assert not err
+    chosen = inspect(signal, weather, "--timezone", "America/Denver", "--episode", 0)[1]
+    assert "episode 0 from 2025-06-30 18:00" in chosen
+    assert "episode 0 is left out" in chosen
+    assert "--timezone" in inspect(signal, weather)[2]
+
+
+def test_a_forecast_is_shown(inspect, file):
+    path = file(["time,MW,guess", "0:00,-1,5", "0:05,1,7"])
+    assert "Range 5 to 7\n" in inspect(path, "--column", "MW", "--forecast", "guess")[1]
+
+
+def test_feeders_and_a_users_own_kind(inspect, file, tmp_path):
+    @dataclass(frozen=True, kw_only=True)
+    class IceStores(Device):
+        tonnes: float = 2.0
+
+    rows = ["ice stores,3,4,,a,9", "ice stores,5,,,b,4", "battery,7,,10,b,4"]
+    path = file(["kind,power,tonnes,capacity,feeder,feeder_rating", *rows])
+    _, out, _ = inspect(path, "--plot", tmp_path / "a.svg")
+    assert "2 ice_stores, 3 to 5 kW each\n tonnes 2 to 4\n" in out
+    assert (
+        "Feeders 2 ('a', 'b'), rated 4 to 9 kW\n each has 1 to 2 loads, which can draw 3 to 12"
+        in out
+    )
+    assert "ice stores" in (tmp_path / "a.svg").read_text()

@@ -208,3 +208,14 @@ def test_records_pickled_without_zones_are_unmarked():
     signal, log = pickle.loads(pickle.dumps((signal, log)))
     with pytest.warns(UserWarning, match="names no zone"):
         assert run(signal, log=log)[2].of(1)[-1, 1] == 8
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("options", [{}, {"power": 7}])
+@pytest.mark.parametrize(
+    ("names", "place"), [(["1", "0"], 0), (["9", "8", "1"], 2), (["a", "b"], 1), (None, 1)]
+)
+def test_a_chargers_name_wins_over_its_place(options, names, place):
+    fleet = Chargers(power=[7] * len(names or "ab"), names=names).as_fleet()
+    log = read_sessions([(1, 8, 12, 9)], **options)
+    assert Visits(log, fleet, Clock(None, np.zeros(1)), 24, 60).of(0)[0, 0] == place

@@ -21,6 +21,10 @@ Plot = Annotated[
     Path | None,
     typer.Option(metavar="PICTURE", help="Also draw it, to a .png, .pdf or .svg file."),
 ]
+Episode = Annotated[
+    list[int] | None,
+    typer.Option(help="Show which day of each file this episode gets. Repeatable."),
+]
 
 _LISTS = ("signal", "weather")  # these join several files
 _SEEN = ("sheet", "encoding", "separator", "header_line")  # the options that show a file's headings
@@ -32,6 +36,7 @@ def inspect(
     plot: Plot = None,
     step_minutes: StepMinutes = None,
     episode_steps: EpisodeSteps = None,
+    episode: Episode = None,
     *,
     own: OwnData,
 ) -> None:
@@ -44,8 +49,10 @@ def inspect(
         flexenv inspect imbalance.csv --column "system imbalance"
         flexenv inspect tucson.epw --plot weather.png
         flexenv inspect --sessions log.csv --read sessions.power=11
+        flexenv inspect imbalance.csv site.epw --timezone Europe/Paris --episode 180
     """
     from . import pictures, summaries
+    from .episodes import Episodes
 
     steps = EPISODE_STEPS if episode_steps is None else episode_steps
     whole("--episode-steps", steps, 1, MAX_EPISODE_STEPS)
@@ -65,8 +72,8 @@ def inspect(
         loaded = own.load()
     if loaded["signal"]:
         note_if_one_signed(loaded["signal"])
-    fleet_name = own.fleet.name if own.fleet else ""
-    facts = summaries.of_files(loaded, fleet_name, step_minutes or 5.0, steps)
+    episodes = Episodes(loaded, step_minutes or 5.0, steps, episode or ())
+    facts = summaries.of_files(loaded, own.fleet.name if own.fleet else "", episodes)
     if plot:
         pictures.save(pictures.of_file(subjects[0], loaded[subjects[0]], facts[0][1]), plot)
         facts.append(("Plot", str(plot)))

@@ -1,29 +1,35 @@
 """The pictures that `flexenv inspect` draws."""
 
 import textwrap
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import matplotlib.dates
 import numpy as np
+from matplotlib.artist import setp
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..._checks import Floats, one_of
 from ...files.atomic import replacing
 from ...files.zones import TYPICAL_YEARS
-from ...loads.devices import BATTERY, KINDS, WINDOWED
+from ...loads.devices.table import Group
 from ...loads.fleet import Fleet
 from ...signals.sessions import Sessions
-from ...signals.signal import Signal, Stretch, gap_edges, on_step
-from .pairings import moment
+from ...signals.signal import Signal, Stretch, gap_edges
+from .episodes import moment
 
 dates: Any = matplotlib.dates  # it has no type hints
 
 _POINTS = 4000  # across a panel; more are drawn as their envelope
 _PANELS = 6
 _PALE = "#9ecae1"
+
+_Style = dict[str, Any]
+_Band = tuple[Floats, Floats, _Style]
 
 
 def check_suffix(path: Path) -> None:
@@ -52,7 +58,7 @@ def of_file(subject: str, content: Any, name: str) -> Figure:
 
 def of_series(signal: Signal, label: str) -> Figure:
     """The values against time, a panel a stretch, with its gaps marked."""
-    parts = on_step(signal, signal.step_minutes)
+    parts = list(signal.parts())
     panels = [[part] for part in parts] if len(parts) <= _PANELS else [parts]
     figure = Figure(figsize=(11, 2 + 1.7 * len(panels)), layout="constrained")
     all_axes = figure.subplots(len(panels), sharey=True, squeeze=False)[:, 0]
@@ -71,33 +77,26 @@ def of_series(signal: Signal, label: str) -> Figure:
 
 
 def of_fleet(fleet: Fleet) -> Figure:
-    """Each load's power and its other limits as bands, in the order of the file."""
-    windowed, storage = fleet.kind == WINDOWED, _storage(fleet)
-    stores = not np.isnan(storage).all()
-    count = 1 + stores + 2 * int(windowed.any())
+    """Each load's power and other limits as bands in the order of the file, and its feeders."""
+    bands = defaultdict[str, list[_Band]](list)
+    for number, group in enumerate(fleet.groups):
+        for panel, low, high, style in _bands(fleet.take(group.places), group, f"C{number}"):
+            limits = np.full((2, len(fleet)), np.nan)
+            limits[:, group.places] = np.broadcast_arrays(low, high)
+            if not np.isnan(limits[1]).all():
+                bands[panel].append((limits[0], limits[1], style))
+    count = len(bands) + bool(fleet.feeders)
     figure = Figure(figsize=(11, 1.6 + 1.8 * count), layout="constrained")
-    power, *others = panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
-
-    def only(kind: int, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        return np.where(fleet.kind == kind, low, np.nan), np.where(fleet.kind == kind, high, np.nan)
-
-    if windowed.any():
-        label = "windowed" if fleet.devices else "limits"
-        _band(power, *only(WINDOWED, fleet.power_min, fleet.power_max), color=_PALE, label=label)
-        _band(power, *only(WINDOWED, *fleet.sustainable_range), color="C0", label="sustainable")
-        _open_band(others[-2], *only(WINDOWED, fleet.ramp_min, fleet.ramp_max), "Ramp (kW/min)")
-        window = f"Energy in {fleet.window_minutes:g} min (kWh)"
-        _open_band(others[-1], *only(WINDOWED, fleet.energy_min, fleet.energy_max), window)
-    for kind in np.unique(fleet.kind[~windowed]).tolist():
-        least = fleet.power_min * (kind == BATTERY)
-        _band(power, *only(kind, least, fleet.power_max), color=f"C{kind}", label=KINDS[kind])
-        if stores:
-            _band(others[0], *only(kind, 0 * storage, storage), color=f"C{kind}")
-            others[0].set_ylabel("Storage (kWh)")
-    power.set_ylabel("Power (kW)")
-    power.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, frameon=False)
-    panels[-1].set(xlabel="Load", xlim=(-0.5, len(fleet) - 0.5))
-    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panels = figure.subplots(count, squeeze=False)[:, 0]
+    for axes, (label, parts) in zip(panels, bands.items(), strict=False):
+        _draw_bands(axes, parts, label)
+    panels[len(bands) - 1].set_xlabel("Load")
+    if feeders := fleet.feeders:
+        zero, most = np.zeros(len(feeders)), feeders.sum(fleet.power_max)
+        parts = [(zero, most, {"color": _PALE, "label": "its loads at full power"})]
+        parts.append((zero, feeders.rating, {"color": "C3", "fill": False, "label": "rating"}))
+        _draw_bands(panels[-1], parts, "Power (kW)")
+        panels[-1].set_xlabel("Feeder")
     return figure
 
 
@@ -126,11 +125,18 @@ def of_sessions(log: Sessions) -> Figure:
     return figure
 
 
-def _storage(fleet: Fleet) -> Floats:
-    """The kWh between empty and full, or across the band of comfort; NaN for other loads."""
-    if not (devices := fleet.devices):
-        return np.full(len(fleet), np.nan)
-    return np.fmax(devices.capacity, 2 * devices.comfort * devices.capacitance / devices.cop)
+def _bands(loads: Fleet, group: Group, colour: str) -> Iterator[tuple[str, Any, Any, _Style]]:
+    """For each limit of one kind of load: its panel's label, its two sides and its style."""
+    if group.devices:
+        form, style = group.devices.closed_form(), {"color": colour, "label": group.plural}
+        yield "Power (kW)", -form.discharge if form else 0.0, loads.power_max, style
+        yield "Storage (kWh)", 0.0, group.devices.usable_energy(), {"color": colour}
+        return
+    pale, window = {"color": _PALE}, f"Energy in {loads.window_minutes:g} min (kWh)"
+    yield "Power (kW)", loads.power_min, loads.power_max, pale | {"label": group.plural}
+    yield "Power (kW)", *loads.sustainable_range, {"color": colour, "label": "sustainable"}
+    yield "Ramp (kW/min)", loads.ramp_min, loads.ramp_max, pale
+    yield window, loads.energy_min, loads.energy_max, pale
 
 
 def _time_axis(axes: Any, start: datetime | None) -> None:
@@ -167,20 +173,22 @@ def _draw_stretch(axes: Any, signal: Signal, stretch: Stretch, values: Floats) -
         )
 
 
-def _band(axes: Any, low: Floats, high: Floats, **style: Any) -> None:
-    starts, least, greatest = _envelope(low, high)
-    edges = np.append(starts, len(low)) - 0.5
-    axes.stairs(np.nan_to_num(greatest), edges, baseline=np.nan_to_num(least), fill=True, **style)
-    axes.use_sticky_edges = False
+def _draw_bands(axes: Any, bands: list[_Band], label: str) -> None:
+    """Bands over the loads or the feeders. An infinite side runs off the panel."""
+    sides = np.concatenate([side for low, high, _ in bands for side in (low, high)])
+    finite = np.append(sides[np.isfinite(sides)], 0)
+    margin = 0.1 * (np.ptp(finite) or 1)
+    view = finite.min() - margin, finite.max() + margin
+    for low, high, style in bands:
+        starts, *ends = _envelope(low.clip(*view), high.clip(*view))
+        least, greatest = np.nan_to_num(ends)
+        edges = np.append(starts, len(low)) - 0.5
+        axes.stairs(greatest, edges, baseline=least, **{"fill": True, **style})
+    axes.set(ylabel=label, ylim=view, xlim=(-0.5, len(low) - 0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(alpha=0.3)
-
-
-def _open_band(axes: Any, low: Floats, high: Floats, label: str) -> None:
-    """A band whose infinite sides run off the panel."""
-    finite = np.concatenate([low[np.isfinite(low)], high[np.isfinite(high)], [0]])
-    margin = 0.15 * (np.ptp(finite) or 1)
-    bottom, top = finite.min() - margin, finite.max() + margin
-    _band(axes, np.maximum(low, bottom), np.minimum(high, top), color=_PALE)
-    axes.set(ylabel=label, ylim=(bottom, top))
-    if np.isinf(low).any() or np.isinf(high).any():
+    if np.isinf(sides).any():
         axes.set_title("a band that reaches the edge has no limit", size="small", loc="right")
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False)
+        setp(legend.get_texts(), parse_math=False)

@@ -1,5 +1,6 @@
 """A user's files in a few labelled lines each."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
@@ -9,131 +10,114 @@ import numpy as np
 
 from ..._checks import Floats
 from ...files.sessions.chargers import describe_power
-from ...loads.devices import CHARGER, FIGURES_OF, KINDS, WINDOWED
 from ...loads.fleet import Fleet
-from ...scenarios.calendar import Clock
-from ...scenarios.sessions import Visits, own_chargers
-from ...scenarios.weather import Outdoors
+from ...scenarios.inputs import as_forecast
+from ...scenarios.sessions import EVERY_EPISODE, own_chargers
 from ...signals.sessions import Sessions
-from ...signals.signal import Signal, Stretch, counted, describe_gaps, duration, on_step
-from ...signals.synthetic import synthetic_signal
-from .pairings import clock_of, describe_pairing, moment
+from ...signals.signal import Signal, Stretch, counted, describe_gaps, duration
+from .episodes import LISTED, Episodes, moment
 
 Facts = list[tuple[str, str]]
 
-_LISTED = 8
-_UNITS = {
-    "capacity": " kWh",
-    "resistance": " °C/kW",
-    "capacitance": " kWh/°C",
-    **dict.fromkeys(("set_point", "comfort", "ambient"), " °C"),
-    "litres": " a day",
-}
+_UNITS = {"share": "", "flag": "", "K": "°C"}  # where it is not the figure's own
 
 
-def of_files(loaded: Mapping[str, Any], fleet_name: str, step_minutes: float, steps: int) -> Facts:
+def of_files(loaded: Mapping[str, Any], fleet_name: str, episodes: Episodes) -> Facts:
     """The facts of each file that `OwnData.load` read, with an empty line between two."""
     signal, fleet, parts = loaded["signal"], loaded["fleet"], []
     if signal:
-        parts.append(of_signal(signal, step_minutes, steps))
+        facts = _series("Signal", signal, "; positive asks loads to draw more")
+        parts.append(facts + _under("Episodes", episodes.of_signal()))
+    if isinstance(forecast := as_forecast(loaded.get("forecast", "exact"), signal), Signal):
+        parts.append(_series("Forecast", forecast, ""))
     if fleet:
-        parts.append(of_fleet(fleet, fleet_name))
-    if loaded["weather"]:
-        signal = signal or synthetic_signal("test")
-        parts.append(of_weather(loaded["weather"], signal, step_minutes, steps))
+        parts.append(_fleet(fleet, fleet_name))
+    if weather := loaded["weather"]:
+        facts = _series("Weather", weather, " °C")
+        parts.append(facts + _under("Episodes", episodes.of_weather(weather)))
     if loaded["sessions"]:
-        signal = signal or synthetic_signal("test")
-        parts.append(of_sessions(loaded["sessions"], fleet, signal, step_minutes, steps))
+        parts.append(_sessions(loaded["sessions"], fleet, episodes))
+    if episodes.clock.note:
+        parts.append(_under("Clock", re.split("[:;] ", episodes.clock.note)))
     return [fact for part in parts for fact in (("", ""), *part)][1:]
 
 
-def of_signal(signal: Signal, step_minutes: float, steps: int) -> Facts:
-    """Its column, step, span, values, gaps and episodes."""
-    facts = _series("Signal", signal, "; positive asks loads to draw more")
-    return [*facts, ("Episodes", _episodes(signal, step_minutes, steps))]
-
-
-def of_weather(weather: Signal, signal: Signal, step_minutes: float, steps: int) -> Facts:
-    """The same of temperatures, and the days that the signal's episodes take."""
-    episodes = clock_of(signal, step_minutes, steps)
-    starts = Outdoors(weather, episodes, steps, step_minutes, "own", cold=False).starts
-    origin = Clock.of([(stretch, 1) for stretch in weather.stretches], step_minutes).origin
-    pairing = describe_pairing(signal, episodes, origin, starts)
-    return [*_series("Weather", weather, " °C"), *_under("Episodes", pairing)]
-
-
-def of_sessions(
-    log: Sessions, fleet: Fleet | None, signal: Signal, step_minutes: float, steps: int
-) -> Facts:
+def _sessions(log: Sessions, fleet: Fleet | None, episodes: Episodes) -> Facts:
     """Their chargers, span and habits, what is trimmed, and the days that episodes take."""
-    stays = log.departure - log.arrival
     facts = [
         ("Sessions", log.name),
         ("Columns", str(log.columns)),
         ("Count", f"{len(log):,}, with {log.energy.sum():,.7g} kWh"),
         ("Span", f"{_hour(log, log.arrival.min())} to {_hour(log, log.departure.max())}"),
         ("Arrival", _usual(log.arrival % 24, "h after midnight")),
-        ("Stay", _usual(stays, "h")),
+        ("Stay", _usual(log.departure - log.arrival, "h")),
         ("Energy", _usual(log.energy, "kWh")),
     ]
-    if not fleet or CHARGER not in fleet.kind:
-        brought = own_chargers(log)
-        fleet, whose = brought.as_fleet() if brought else None, "the log brings "
+    if fleet and fleet.using("sessions").any():
+        whose = "the fleet's"
+    elif brought := own_chargers(log):
+        fleet, whose = brought.as_fleet(), "the log brings"
     else:
-        whose = "the fleet's "
-    pairing = ["every episode has these sessions, counted from its start"]
-    if fleet:
-        episodes = clock_of(signal, step_minutes, steps)
-        with warnings.catch_warnings(record=True, action="always") as notes:
-            starts = Visits(log, fleet, episodes, steps, step_minutes).starts
-        trimmed = [str(each.message).removeprefix(f"{log.name}: trimmed ") for each in notes or ()]
-        power = describe_power(fleet.power_max[fleet.kind == CHARGER])
-        facts += [("Chargers", whose + power + _some_names(log.names))]
-        facts += _under("Trimmed", trimmed or ["nothing"])
-        pairing = describe_pairing(signal, episodes, log.origin, starts) if log.origin else pairing
-    else:
-        facts += [("Chargers", f"the fleet's, of which it needs {log.charger.max() + 1:,}")]
-    return facts + _under("Episodes", pairing)
+        facts.append(("Chargers", f"the fleet's, of which it needs {log.charger.max() + 1:,}"))
+        return [*facts, ("Episodes", EVERY_EPISODE)]
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        pairing = episodes.of_log(log, fleet)
+    trimmed = [str(each.message).removeprefix(f"{log.name}: trimmed ") for each in notes or ()]
+    power = describe_power(fleet.power_max[fleet.using("sessions")])
+    facts.append(("Chargers", f"{whose} {power}{_some_names(log.names)}"))
+    return facts + _under("Trimmed", trimmed or ["nothing"]) + _under("Episodes", pairing)
 
 
-def of_fleet(fleet: Fleet, name: str) -> Facts:
-    """Its size, the figures of each kind of device, and the totals of the other loads' limits."""
-    facts = [("Fleet", name), ("Loads", f"{len(fleet):,}" + _some_names(fleet.names))]
-    for kind in np.unique(fleet.kind).tolist() if fleet.devices else ():
-        ours = fleet.kind == kind
+def _fleet(fleet: Fleet, name: str) -> Facts:
+    """Its size, each kind's figures, the totals of the windowed loads' limits, and its feeders."""
+    kinds, limits, feeders = list[str](), Facts(), list[str]()
+    for group in fleet.groups:
+        power = _extent(fleet.power_max[group.places], "kW")
+        kinds.append(f"{len(group.places):,} {group.kind}, {power} each")
+        if group.devices is None:
+            limits = _limits(
+                fleet.take(group.places), ", of the windowed loads" * bool(fleet.devices)
+            )
+            continue
         figures = [
-            f"{figure} {_extent(getattr(fleet.devices, figure)[ours])}{_UNITS.get(figure, '')}"
-            for figure in FIGURES_OF[kind]
+            f"{name} {_extent(getattr(group.devices, name), _UNITS.get(figure.unit, figure.unit))}"
+            for name, figure in group.devices.figures().items()
+            if name != "power"
         ]
-        rows = [", ".join(figures[first : first + 3]) for first in range(0, len(figures), 3)]
-        size = f"{ours.sum():,} {KINDS[kind]}, {_extent(fleet.rating[ours])} kW each"
-        facts += [("" if facts[2:] else "Kinds", size), *(("", f"  {row}") for row in rows)]
-    if (windowed := fleet.kind == WINDOWED).any():
-        whose = ", of the windowed loads" * bool(fleet.devices)
-        limits = {
-            "Power": (fleet.power_min, fleet.power_max, "kW"),
-            "Ramp": (fleet.ramp_min, fleet.ramp_max, "kW/min"),
-            "Energy": (
-                fleet.energy_min,
-                fleet.energy_max,
-                f"kWh in any {fleet.window_minutes:g} min",
-            ),
-            "Sustainable": (*fleet.sustainable_range, "kW"),
-        }
-        for label, (low, high, unit) in limits.items():
-            facts.append((label, _totals(low[windowed], high[windowed], unit) + whose))
+        kinds += ["  " + ", ".join(figures[i : i + 3]) for i in range(0, len(figures), 3)]
+    if shared := fleet.feeders:
+        loads, rated = np.bincount(shared.index, minlength=len(shared)), shared.sum(fleet.power_max)
+        feeders = [
+            f"{len(shared):,}{_some_names(shared.names)}, rated {_extent(shared.rating, 'kW')}",
+            f"each has {_extent(loads, 'loads')}, which can draw {_extent(rated, 'kW')} together",
+            f"overloads cost a penalty of {shared.penalty:g}",
+        ]
     return [
-        *facts,
+        ("Fleet", name),
+        ("Loads", f"{len(fleet):,}" + _some_names(fleet.names)),
+        *_under("Kinds", kinds),
+        *limits,
+        *_under("Feeders", feeders),
         ("Capacity", f"{fleet.capacity:,.7g} kW"),
-        ("Weights", f"{fleet.weight.min():g} to {fleet.weight.max():g}"),
+        ("Weights", _extent(fleet.weight, "")),
     ]
+
+
+def _limits(fleet: Fleet, whose: str) -> Facts:
+    limits = {
+        "Power": (fleet.power_min, fleet.power_max, "kW"),
+        "Ramp": (fleet.ramp_min, fleet.ramp_max, "kW/min"),
+        "Energy": (fleet.energy_min, fleet.energy_max, f"kWh in any {fleet.window_minutes:g} min"),
+        "Sustainable": (*fleet.sustainable_range, "kW"),
+    }
+    return [(label, _totals(*limit) + whose) for label, limit in limits.items()]
 
 
 def _series(subject: str, signal: Signal, after_range: str) -> Facts:
     present, stretches = signal.values[~signal.missing], signal.stretches
-    spans = [_span(*part, signal.step_minutes) for part in on_step(signal, signal.step_minutes)]
-    if len(spans) > _LISTED:
-        spans[_LISTED - 2 : -1] = [f"and {len(spans) - _LISTED + 1:,} more stretches, until"]
+    spans = [_span(*part, signal.step_minutes) for part in signal.parts()]
+    if len(spans) > LISTED:
+        spans[LISTED - 2 : -1] = [f"and {len(spans) - LISTED + 1:,} more stretches, until"]
     changes = [moment(change) for stretch in stretches for change in stretch.clock_changes]
     return [
         (subject, signal.name),
@@ -155,8 +139,9 @@ def _under(label: str, lines: Sequence[str]) -> Facts:
     return [("" if index else label, line) for index, line in enumerate(lines)]
 
 
-def _extent(values: Floats) -> str:
-    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (values.min(), values.max())))
+def _extent(values: Any, unit: str) -> str:
+    ends = dict.fromkeys(f"{value:,.5g}" for value in (values.min(), values.max()))
+    return f"{' to '.join(ends)} {unit}".strip()
 
 
 def _usual(values: Floats, unit: str) -> str:
@@ -175,28 +160,6 @@ def _span(stretch: Stretch, values: Floats, step_minutes: float) -> str:
     if stretch.start and stretch.end:
         return f"{moment(stretch.start)} to {moment(stretch.end)} ({length})"
     return f"{length}, undated"
-
-
-def _episodes(signal: Signal, step_minutes: float, steps: int) -> str:
-    parts = [values for _, values in on_step(signal, step_minutes)]
-    broken = [
-        np.isnan(part[: len(part) - len(part) % steps]).reshape(-1, steps).any(1) for part in parts
-    ]
-    count, size = (
-        sum(part.size for part in broken),
-        f"{steps} steps of {step_minutes:g} min",
-    )
-    if not count:
-        longest = counted(max(map(len, parts)), "step")
-        return f"none of {size}: the longest stretch has {longest}, so lower --episode-steps"
-    left_out = np.flatnonzero(np.concatenate(broken))
-    text = f"{count - len(left_out):,} usable of {count:,} ({size} each)"
-    if not len(left_out):
-        return text
-    listed = ", ".join(map(str, left_out[:_LISTED])) + (", …" if len(left_out) > _LISTED else "")
-    if len(left_out) == 1:
-        return f"{text}; a gap leaves out episode number {listed}"
-    return f"{text}; gaps leave out episodes number {listed}"
 
 
 def _some_names(names: Sequence[str] | None) -> str:
