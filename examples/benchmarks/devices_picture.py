@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import flexenv
 from flexenv.baselines import MPC
-from flexenv.simulation.gauges import PLURALS, gauges
+from flexenv.simulation.readings import gauges
 
 COLOURS = {
     "batteries": "#e39a1c",
@@ -26,8 +26,8 @@ EPISODE = 23  # of the validation split: a day on which the signal swings both w
 
 def draw_tracking(axes, episode, hours):
     """Each kind's share of the total, stacked away from zero."""
-    kinds = np.array([PLURALS[kind] for kind in episode.problem.fleet.kind])
-    shares = np.array([episode.power[:, kinds == name].sum(axis=1) for name in COLOURS])
+    places = {group.plural: group.places for group in episode.problem.fleet.groups}
+    shares = np.array([episode.power[:, places[name]].sum(axis=1) for name in COLOURS])
     style = {"colors": COLOURS.values(), "lw": 0, "alpha": 0.85}
     labels = [name[0].upper() + name[1:] for name in COLOURS]
     axes.stackplot(hours, shares.clip(min=0), labels=labels, **style)
@@ -39,7 +39,7 @@ def draw_tracking(axes, episode, hours):
 
 def draw_gauge(axes, gauge, hours):
     """One device within its limits and, faintly, the others that have the same limits."""
-    name, (value, low, high, alone) = PLURALS[gauge.kind], gauge.reading
+    name, (value, low, high, alone) = gauge.devices.plural, gauge.reading
     shown = np.nansum(np.abs(np.diff(value, axis=0)), axis=0).argmax()  # the busiest
     if name == "water heaters":  # whose limits dip whenever hot water is drawn
         shown = low.min(axis=0).argmax()
@@ -50,7 +50,7 @@ def draw_gauge(axes, gauge, hours):
     axes.plot(hours, value[:, alike], color=COLOURS[name], lw=0.5, alpha=0.35)
     axes.plot(hours, alone[:, shown], color=INK, lw=0.7, ls=(0, (3, 2)))
     axes.plot(hours, value[:, shown], color=COLOURS[name], lw=1.8)
-    axes.set_title(f"{name[0].upper()}{name[1:]}\n{gauge.label}", loc="left", size=10)
+    axes.set_title(f"{name[0].upper()}{name[1:]}\n{gauge.devices.label}", loc="left", size=10)
 
 
 def main(path="docs/images/devices.png"):
@@ -61,7 +61,7 @@ def main(path="docs/images/devices.png"):
     figure = Figure((10, 5.6), layout="constrained")
     upper, lower = figure.subfigures(2, height_ratios=(5, 4))
     draw_tracking(upper.subplots(), episode, hours)
-    found = gauges(episode.problem.fleet, episode.readings)
+    found = gauges(episode.problem, episode.scenario, episode.level)
     for axes, gauge in zip(lower.subplots(1, len(found)), found, strict=True):
         draw_gauge(axes, gauge, hours)
     for axes in figure.axes:

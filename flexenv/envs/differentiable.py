@@ -39,14 +39,28 @@ class DifferentiableBatch:
     The episodes and the costs are those of `gym.make_vec` with the same options and seed. Gradients
     pass through the clip to the safe interval, and through that interval to all earlier powers.
 
+    Only first derivatives are offered; a second raises `RuntimeError`. It needs the extra `torch`.
+
     Args:
-        task: an id.
+        task: an id, such as "Homes-v0".
         num_envs: how many episodes run side by side.
-        options: as for `gym.make`. Limits are always enforced.
+        options: as for `gym.make`. Limits are always enforced, and the network is perfect.
 
     Attributes:
         problem: the task's fixed description.
         steps: in an episode.
+
+    Raises:
+        ValueError: if an option is impossible, or is `qos="measure"`, `loss` or `delay`.
+
+    Example:
+        >>> batch = DifferentiableBatch("Batteries-v0", num_envs=2, loads=4)
+        >>> share = torch.full((4,), 0.1, requires_grad=True)
+        >>> seen = batch.reset(seed=0)
+        >>> seen, cost = batch.step(share * seen.reference[:, None])
+        >>> cost.mean().backward()
+        >>> share.grad.shape
+        torch.Size([4])
     """
 
     def __init__(self, task: str, num_envs: int = 1, **options: Any) -> None:

@@ -41,6 +41,13 @@ class Fleet:
 
     Ramp and energy limits may be infinite. Each load must have some constant power that meets all
     its limits. A fleet does not depend on the step length; `dataclasses.replace` makes variants.
+
+    Raises:
+        ValueError: if a limit is impossible. The message names the load.
+
+    Example:
+        >>> Fleet(power_min=0, power_max=[3, 7], ramp_min=-0.5, ramp_max=0.5, energy_max=1)
+        <Fleet of 2 loads, 10 kW>
     """
 
     power_min: Floats
@@ -86,7 +93,22 @@ class Fleet:
 
     @classmethod
     def of(cls, *parts: LoadGroup) -> "Fleet":
-        """Join fleets and groups from `flexenv.devices`, keeping the loads in this order."""
+        """Join loads into one fleet.
+
+        Args:
+            parts: fleets, and groups from `flexenv.devices`. Their loads keep this order.
+
+        Returns:
+            A new fleet.
+
+        Raises:
+            ValueError: if their energy windows differ, or one of several has feeders.
+
+        Example:
+            >>> from flexenv.devices import Batteries
+            >>> Fleet.of(Batteries(power=5, capacity=[10, 13.5]), Fleet.paper(2))
+            <Fleet of 4 loads, 25 kW>
+        """
         if not parts or not all(hasattr(part, "as_fleet") for part in parts):
             raise ValueError(
                 "Fleet.of takes fleets and groups from flexenv.devices, one an argument, as in "
@@ -111,7 +133,7 @@ class Fleet:
 
     @classmethod
     def paper(cls, n: int = 100) -> "Fleet":
-        """Table I of Coffman, Hale and Barooah, read as n loads of evenly growing size."""
+        """Table I of Coffman, Hale and Barooah, read as `n` loads of evenly growing size."""
         k = np.arange(1, whole("n", n, 1, MAX_LOADS) + 1) / n
         return cls(
             power_min=0.0,
@@ -125,7 +147,7 @@ class Fleet:
 
     @classmethod
     def mixed(cls, n: int = 100) -> "Fleet":
-        """n two-sided loads whose size, speed, storage and weight vary independently."""
+        """`n` two-sided loads whose size, speed, storage and weight vary independently."""
         i = np.arange(1, whole("n", n, 1, MAX_LOADS) + 1)
         size, speed, storage, dislike = (i * np.sqrt(prime) % 1 for prime in (2, 3, 5, 7))
         power = 1 + 9 * size
@@ -168,7 +190,7 @@ class Fleet:
         return self
 
     def with_window(self, minutes: float) -> "Fleet":
-        """The same loads with another energy window, over which the same mean power is allowed."""
+        """The same loads with an energy window of `minutes`, at the same mean power limits."""
         ratio = positive("minutes", minutes) / self.window_minutes
         low, high = self.energy_min * ratio, self.energy_max * ratio
         return replace(self, energy_min=low, energy_max=high, window_minutes=minutes)
@@ -200,7 +222,7 @@ class Fleet:
         return replace(self, feeders=Feeders.of(feeder, rating, penalty, labels))
 
     def take(self, indices: ArrayLike) -> "Fleet":
-        """The loads at these places, without their names if any is taken twice."""
+        """The loads at the places `indices`, without their names if any is taken twice."""
         places = np.arange(len(self))[np.asarray(indices)]
         named = self.names and len(np.unique(places)) == len(places)
         return replace(

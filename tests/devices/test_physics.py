@@ -10,8 +10,9 @@ from support import random_devices, seeds
 
 from flexenv import Fleet, describe, rollout
 from flexenv.devices import AirConditioners, Batteries, Chargers, HeatPumps, WaterHeaters
-from flexenv.loads.devices import AIR_CONDITIONER, BATTERY, CHARGER, HEAT_PUMP, WATER_HEATER
 from flexenv.signals.sessions import Sessions
+
+BATTERY, AIR_CONDITIONER, HEAT_PUMP, WATER_HEATER, CHARGER = range(1, 6)  # as stored fleets say
 
 ID = "flexenv/Homes-v0"
 

@@ -1,6 +1,7 @@
 """Weather, hot water and sessions: the synthetic models, causality, and the pairing of days."""
 
 import dataclasses
+import re
 from datetime import datetime
 
 import gymnasium as gym
@@ -211,3 +212,19 @@ def test_a_large_fleets_kept_memory_changes_nothing(monkeypatch):
     expected = seen()
     monkeypatch.setattr("flexenv.simulation.store_batch._LARGE", 1)
     np.testing.assert_array_equal(seen(), expected)
+
+
+@pytest.mark.parametrize(
+    ("devices", "outdoors", "note"),
+    [
+        # Flat out, 2 kW holds a room 2 kW × 2.5 × 2 °C/kW = 10 °C above the outdoors.
+        (HeatPumps(power=2, cop=2.5, set_point=20), -20, r"as far as -9\.9 °C.*too weak"),
+        (AirConditioners(power=2, set_point=22), 42, r"as far as 32\.0 °C.*too weak"),
+        (AirConditioners(set_point=22), 0, r"as far as 0\.1 °C.*only one way"),
+        (HeatPumps(power=2, cop=2.5, set_point=20), 6, None),
+    ],
+)
+def test_rooms_far_from_their_set_point_are_noted(devices, outdoors, note, recwarn):
+    gym.make(ID, fleet=devices, weather=np.full(24, float(outdoors)), **HOURLY)
+    notes = [str(each.message) for each in recwarn if "set point" in str(each.message)]
+    assert [bool(re.search(note, each)) for each in notes] == [True] * bool(note)

@@ -108,7 +108,44 @@ def test_zero_bids_are_greedy():
         seen, _ = batch.step(power)
 
 
+@pytest.mark.parametrize("wanted", ["hessian", "jvp", "penalty"])
+def test_second_derivatives_raise(wanted):
+    batch, power = batch_of("no window"), torch.full((2, 3), 0.2, dtype=torch.float64)
+
+    def cost(power):
+        batch.reset(seed=0)
+        return batch.step(power.tanh())[1].sum()
+
+    with pytest.raises(RuntimeError, match="first derivatives only"):
+        if wanted == "hessian":
+            torch.autograd.functional.hessian(cost, power)
+        elif wanted == "jvp":
+            torch.autograd.functional.jvp(cost, power, power)
+        else:
+            (slope,) = torch.autograd.grad(cost(power.requires_grad_()), power, create_graph=True)
+            slope.square().sum().backward()
+
+
+def test_cutting_the_graph_keeps_the_costs_and_stops_the_gradient():
+    def play(cut):
+        batch, early = batch_of("any order"), torch.full((2, 7), 0.3, requires_grad=True)
+        batch.reset(seed=0)
+        for _ in range(3):
+            batch.step(early)
+        if cut:
+            batch.detach()
+        late = torch.full((2, 7), 0.1, requires_grad=True)
+        cost = sum(batch.step(late + 50 * (step > 0))[1].sum() for step in range(6))
+        return cost.item(), *torch.autograd.grad(cost, (early, late), allow_unused=True)
+
+    (whole, early, late), (cut, none, same) = play(False), play(True)
+    assert cut == whole and torch.equal(late, same)
+    assert none is None and early.abs().max() > 0
+
+
 def test_what_it_cannot_do_is_refused():
+    with pytest.raises(ValueError, match="leave loss and delay out"):
+        DifferentiableBatch("Balancing-v0", loss=0.1)
     with pytest.raises(ValueError, match="always enforces"):
         DifferentiableBatch("Balancing-v0", qos="measure")
     batch = batch_of("no window")
