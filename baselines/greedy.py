@@ -34,12 +34,12 @@ class Greedy(Policy):
     def __init__(self, env: Any, *, blind: bool = False) -> None:
         super().__init__(env)
         self._require_forecast()
-        self.blind = blind
+        self.blind = self.ignores_feeders = blind
         self._response = 1 / self.problem.fleet.weight
 
     def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
         low, high = seen.safe_min, seen.safe_max
-        feeders = None if self.blind else getattr(self.problem.fleet, "feeders", None)
+        feeders = None if self.blind else self.problem.fleet.feeders
         baseline = None if feeders is None else seen.feeder_baseline
         prices = clearing_prices(
             seen.forecast[:, 0], low, high, self._response, feeders=feeders, baseline=baseline

@@ -16,8 +16,23 @@ class PriorityStack(Policy):
     Cars are charged least laxity first, where laxity is the time left less the time that the rest
     of the charge takes at full power. Other loads leave their rest level emptiest first when more
     is asked for, and fullest first when less is. The two stacks share s(t) in proportion to the
-    room that they have. Weights play no part.
+    room that they have. Weights play no part, and it is blind to feeders.
+
+    Args:
+        env: the environment, with `horizon` of 1 or more.
+
+    Raises:
+        ValueError: if the environment shows no forecast.
+
+    Example:
+        >>> import gymnasium as gym, flexenv
+        >>> fleet = flexenv.devices.Batteries(power=4, capacity=9, start=[0.8, 0.2])
+        >>> env = gym.make("flexenv/Batteries-v0", fleet=fleet, reference=[6])
+        >>> flexenv.rollout(env, PriorityStack(env)).power.round(3)
+        array([[2., 4.]])
     """
+
+    ignores_feeders = True
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

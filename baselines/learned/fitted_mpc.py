@@ -1,48 +1,42 @@
-"""MPC on the forecast that the packaged bidders use."""
+"""MPC on a forecast that is fitted to more of the signal's past."""
 
 from typing import Any
 
-import numpy as np
-
-from flexenv._checks import Floats
-from flexenv.controls.bids.signal import LEADS, blank_memory, recall
-from flexenv.simulation.problem import Observation
+from flexenv._checks import positive
 
 from ..mpc import MPC
-from ..policy import Policy, State
-from .network import Bidding
-from .packaged import packaged
+from ..planning.forecast import Forecaster
 
 
-class FittedMPC(Policy):
-    """MPC on a least-squares forecast from the last hour, the same one that learned-bids has.
+class FittedMPC(MPC):
+    """MPC on a least-squares forecast from the recent past, fitted for each step of the hour.
 
-    Attributes:
-        planner: the `MPC` that is handed the forecast.
+    So it learns a signal's hourly schedule, if `describe(env).statistics` shows one.
+
+    Args:
+        env: the environment, with `horizon` of 1 or more.
+        memory_minutes: the age of the oldest value that the forecast uses.
+        options: those of `MPC`.
 
     Raises:
-        NotApplicable: where learned-bids does.
+        ValueError: if an argument is out of range, or the plan is too large.
+
+    Example:
+        >>> import gymnasium as gym, flexenv
+        >>> env = gym.make("flexenv/Batteries-v0", loads=4, episode_steps=6)
+        >>> flexenv.rollout(env, FittedMPC(env, memory_minutes=60)).energy_breaches
+        0
     """
 
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        bidding = packaged("bids", env)[1]
-        assert isinstance(bidding, Bidding)
-        self.planner, self._forecaster = MPC(env), bidding.forecaster
-        self._leads = np.arange(self.planner.steps).clip(max=LEADS)  # the last block may run over
-        self._parts = len(blank_memory(0))  # of the state, which are the forecast's
+    def __init__(self, env: Any, *, memory_minutes: float = 120.0, **options: Any) -> None:
+        super().__init__(env, **options)
+        memory_minutes = positive("memory_minutes", memory_minutes)
+        self._forecaster = Forecaster(self.problem, self.steps, memory_minutes, hourly=True)
 
     @property
-    def fallbacks(self) -> int:
-        """How many solves have failed so far."""
-        return self.planner.fallbacks
+    def planner(self) -> MPC:
+        """The `MPC` that is handed the forecast, which is this policy itself."""
+        return self
 
-    def initial_state(self, batch: int) -> State:
-        return *blank_memory(batch), *self.planner.initial_state(batch)
-
-    def act(self, seen: Observation, state: State) -> tuple[Floats, State]:
-        recent, memory = recall(self.problem, seen, state[: self._parts])
-        now = seen.forecast[:, :1]
-        expected = np.hstack([now, now + self._forecaster.changes(recent)])
-        power, plans = self.planner.act_on(expected[:, self._leads], seen, state[self._parts :])
-        return power, (*memory, *plans)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "_blocks" in state else vars(FittedMPC(state["problem"])))

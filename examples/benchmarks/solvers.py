@@ -111,7 +111,7 @@ def piqp(options):
                 seen.append(observation)
                 observation = env.step(action)[0]
             hourly = policy.problem.decode(seen[::12])
-            for program in policy._programs(policy.forecast(hourly), hourly):
+            for program in policy._programs(policy._expected(hourly), hourly):
                 theirs.append(timed(set_up(written_out(program)[0], GAP).solve)[0])
         mine, other = statistics.mean(ours[1:]), statistics.mean(theirs)
         print(f"MPC on {task}: {mine * 1e3:.2f} ms, {other / mine:.1f} × as fast as PIQP")

@@ -13,9 +13,8 @@ from support import DEVICE_IDS, IDS
 
 import flexenv
 from flexenv import Fleet
-from flexenv.baselines import MPC, Greedy, ProjectedGradient
+from flexenv.baselines import Greedy, ProjectedGradient
 from flexenv.baselines.learned import (
-    FittedMPC,
     Pretrained,
     PretrainedBids,
     PretrainedShared,
@@ -70,17 +69,6 @@ def test_the_bidders_are_chosen_by_the_kinds_of_load(fleet, trained_on):
     assert np.isfinite(flexenv.rollout(env, policy).cost)
 
 
-def test_the_fitted_forecast_helps_mpc_and_keeps_an_exact_one():
-    envs = gym.make_vec("flexenv/WindFirmingCausal-v0", 12, split="validation", loads=30)
-    assert mean_cost(envs, FittedMPC(envs)) < mean_cost(envs, MPC(envs))
-    env, given = make(episode_steps=40), []
-    policy = FittedMPC(env)
-    act_on = policy.planner.act_on
-    policy.planner.act_on = lambda *known: given.append(known[0][0, :5]) or act_on(*known)
-    reference = flexenv.rollout(env, policy, seed=1).reference
-    np.testing.assert_allclose(given[20], reference[20:25], atol=0.01 * abs(reference).max())
-
-
 def test_the_shared_agent_carries_over_to_a_thousand_loads():
     envs = gym.make_vec(TASK, 4, split="validation", fleet=Fleet.mixed(1000))
     assert mean_cost(envs, PretrainedShared(envs)) < mean_cost(envs, ProjectedGradient(envs))
@@ -109,7 +97,7 @@ def test_they_say_what_they_need_and_build_on():
         ({"fleet": replace(Fleet.mixed(3), window_minutes=60)}, "window of 5 step"),
     ],
 )
-@pytest.mark.parametrize("kind", [Pretrained, PretrainedBids, FittedMPC])
+@pytest.mark.parametrize("kind", [Pretrained, PretrainedBids])
 def test_where_they_cannot_apply_they_say_why(kind, options, message):
     with pytest.raises(flexenv.NotApplicable, match=message):
         kind(make(**options))

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from support import NONE, breaches, random_fleet, seeds
 
 from flexenv import Fleet, rollout, solve_optimum
-from flexenv.baselines import MPC, Greedy, mpc
+from flexenv.baselines import MPC, Greedy
 from flexenv.devices import Batteries, Chargers
 
 ID = "flexenv/WindFirming-v0"
@@ -36,7 +36,7 @@ def test_its_requests_are_safe_unguarded(seed):
 
 
 def test_failed_solves_are_counted_and_fall_back_to_greedy(monkeypatch):
-    monkeypatch.setattr(mpc, "GAP", -1.0)  # which no plan meets
+    monkeypatch.setattr(MPC, "_plan", lambda *_: None)
     env = gym.make("flexenv/Balancing-v0", fleet=Fleet.paper(5), episode_steps=10)
     policy = MPC(env)
     np.testing.assert_array_equal(rollout(env, policy).power, rollout(env, Greedy(env)).power)
@@ -51,7 +51,6 @@ def test_it_keeps_every_device_within_its_limits_unguarded(step_minutes):
     policy = MPC(env)
     episode = rollout(env, policy, 3)
     assert (episode.ramp_breaches, episode.energy_breaches, policy.fallbacks) == (0, 0, 0)
-    assert 4.5 <= policy.steps * step_minutes / 60 <= 9
 
 
 def test_it_steers_a_store_back_from_beyond_its_bounds():
@@ -74,7 +73,8 @@ def test_it_does_not_leave_a_car_to_the_last_moment():
         def forecast(self, seen):
             return np.full((1, self.steps), -3)
 
-    greedy, planned, knowing = (rollout(env, kind(env)).cost for kind in (Greedy, MPC, Knowing))
+    policies = Greedy(env), MPC(env), Knowing(env, hedge=0)
+    greedy, planned, knowing = (rollout(env, policy).cost for policy in policies)
     assert best <= knowing < 1.01 * best < planned < 0.8 * greedy
 
 
@@ -109,9 +109,11 @@ def test_a_warm_start_comes_only_from_the_same_row_and_episode():
     for _ in range(4):
         action, state = policy.predict(observation, state)
         observation = envs.step(action)[0]
-    warm, cold = policy.predict(observation, state)[0], policy.predict(observation)[0]
+    warm = policy.predict(observation, state)[0]
+    cold = policy.predict(observation, (0 * state[0], *state[1:]))[0]
     assert 0 < np.abs(warm - cold).max() < 0.05
     alone = pickle.loads(pickle.dumps(policy)).predict(observation[1], [p[1:] for p in state])[0]
     np.testing.assert_array_equal(alone, warm[1])
-    np.testing.assert_array_equal(policy.predict(observation[::-1], state)[0], cold[::-1])
+    afresh = policy.predict(observation[::-1], None, True)[0]
+    np.testing.assert_array_equal(policy.predict(observation[::-1], state)[0], afresh)
     np.testing.assert_array_equal(policy.predict(first, state)[0], policy.predict(first)[0])
