@@ -10,14 +10,14 @@ from concurrent import futures
 from functools import partial
 from typing import Any
 
-from ..._checks import whole
-from ..._extras import require
-from ..._kernels import usable_cores
-from ..results.store import Row
+from ...._checks import whole
+from ...._extras import require
+from ...._kernels import usable_cores
+from ...results.store import Row
 from .isolation import borrower
-from .jobs import Job, outdated_here, run_job
-from .policies import PolicySpec
-from .protocol import Protocol
+from ..jobs import Job, outdated_here, run_job
+from ..policies import PolicySpec
+from ..protocol import Protocol
 from .worker import Worker
 
 Finished = Iterator[tuple[Job, Row]]
@@ -28,7 +28,7 @@ _CONNECT_SECONDS, _IDLE_SECONDS = 10.0, 30.0
 
 
 def executor(
-    protocol: Protocol, entrants: Sequence[PolicySpec], workers: int | None, scheduler: str | None
+    protocol: Protocol, policies: Sequence[PolicySpec], workers: int | None, scheduler: str | None
 ) -> contextlib.AbstractContextManager[Execute]:
     """Where the jobs run. Leaving the block stops those that have not finished."""
     if scheduler is not None and workers is not None:
@@ -43,7 +43,7 @@ def executor(
     if workers is None and multiprocessing.current_process().daemon:  # it may have no children
         return here
     if workers == 1 and borrower() is None:
-        if not (edited := [entrant.name for entrant in entrants if outdated_here(entrant)]):
+        if not (edited := [policy.name for policy in policies if outdated_here(policy)]):
             return here
         warnings.warn(
             f"{edited[0]} has changed since this process loaded it, so it runs in a new one",

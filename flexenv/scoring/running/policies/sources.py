@@ -1,30 +1,29 @@
-"""Digests of the code that a policy imports and the files that it reads."""
+"""Digests of the code that a policy imports."""
 
 import ast
-import contextlib
 import functools
 import hashlib
 import importlib.util
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any
 
-PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[3]
 
-_SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/")
 _MOST_FOLLOWED = 200  # files; the imports of a larger package take too long to parse
 
 
 def digest(*parts: bytes) -> str:
+    """Sixteen hexadecimal digits that depend on every part."""
     joined = b"".join(hashlib.sha256(part).digest() for part in parts)
     return hashlib.sha256(joined).hexdigest()[:16]
 
 
 def file_digest(path: str | Path) -> str | None:
-    """Of a file's content; None if it cannot be read."""
+    """A digest of a file's content; None if it cannot be read."""
     try:
         status = os.stat(path)
         return _content_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -52,7 +51,7 @@ def imports_of(source: bytes) -> set[str]:
 
 
 def code_digest(modules: Iterable[str], folder: str = "", own: str = "") -> str:
-    """Of the packages that hold `modules`, and of all that they import in their turn.
+    """A digest of the packages that hold `modules`, and of all that they import in their turn.
 
     A package in site-packages counts by its version, unless it is flexenv or the policy's `own`.
     Any other counts by all its Python files. `folder` is searched after `sys.path`.
@@ -77,43 +76,6 @@ def code_digest(modules: Iterable[str], folder: str = "", own: str = "") -> str:
     return digest(repr(sorted(found.items())).encode())
 
 
-_watching: list[dict[str, bool]] = []  # for each open `files_read`: whether a path was only read
-
-
-@contextlib.contextmanager
-def files_read(found: dict[str, str]) -> Iterator[None]:
-    """Add to `found` the digest of each of the user's files that Python reads, and does not write.
-
-    This sees a policy's weights and settings, and the code that it imports by a computed name.
-    """
-    _listen()
-    _watching.append(opened := dict[str, bool]())
-    try:
-        yield
-    finally:
-        _watching.pop()
-        ours = (f"{folder}{os.sep}" for folder in (PACKAGE, *_baselines()))
-        not_a_policys = (*ours, *_SYSTEM)
-        for path, only_read in opened.items():
-            if "__pycache__" in path:  # a compiled module stands for its source
-                with contextlib.suppress(ValueError):
-                    path = importlib.util.source_from_cache(path)
-            wanted = only_read and not path.endswith((".nbi", ".nbc")) and os.path.isfile(path)
-            theirs = path.startswith(not_a_policys) or is_installed(path)
-            if wanted and not theirs and (content := file_digest(path)):
-                found.setdefault(path, content)
-
-
-@functools.cache
-def _listen() -> None:
-    def hear(event: str, details: tuple[Any, ...]) -> None:
-        if event == "open" and _watching and not isinstance(details[0], int):
-            path, writes = os.path.abspath(os.fsdecode(details[0])), os.O_WRONLY | os.O_RDWR
-            _watching[-1][path] = _watching[-1].get(path, True) and not details[2] & writes
-
-    sys.addaudithook(hear)
-
-
 @functools.lru_cache(4096)
 def _content_digest(path: str | Path, *_: int) -> str:
     with open(path, "rb") as file:
@@ -127,17 +89,17 @@ def _spec(name: str, folder: str) -> ModuleSpec | None:
         return None
 
 
-def _baselines() -> list[Path]:
-    """Their folder, which in a clone lies outside the package."""
+def baseline_folders() -> list[Path]:
+    """Where `flexenv.baselines` is, which in a clone lies outside the package."""
     spec = importlib.util.find_spec("flexenv.baselines")
     assert spec and spec.submodule_search_locations
     return [*map(Path, spec.submodule_search_locations)]
 
 
 def _flexenv_files() -> list[Path]:
-    """Its code and packaged agents, without the parts that only show or read things."""
+    """flexenv's code and packaged agents, without the parts that only show or read things."""
     left_out = ("baselines", "cli", "files", "report")
     folders = [each for each in sorted(PACKAGE.iterdir()) if each.name not in left_out]
-    folders += _baselines()
-    files = [file for folder in folders for file in sorted(folder.rglob("*"))]
+    folders += baseline_folders()
+    files = [file for folder in folders for file in (folder, *sorted(folder.rglob("*")))]
     return [file for file in files if file.suffix in (".py", ".npz")]

@@ -8,10 +8,10 @@ from collections import Counter
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from ..results.store import Row
+from ...results.store import Row
 from .isolation import close_stdout
-from .jobs import Job, failure, run_job
-from .protocol import Protocol
+from ..jobs import Job, failure, run_job
+from ..protocol import Protocol
 
 _DEATHS_ALLOWED = 2  # of one policy on one task; starting a process takes seconds
 _ONE_THREAD = {"FLEXENV_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -66,7 +66,7 @@ class Worker:
     def _blame(self, job: Job, error: BrokenExecutor) -> Row:
         code = re.search(r"\{(\w+\(-?\d+\))\}", str(error))
         how = f", with {code[1]}" if code else ""
-        if job.entrant is None:
+        if job.policy is None:
             raise ChildProcessError(
                 f"a worker process died{how}, solving the optimum of {job.stage.task}; if memory "
                 "ran out, use fewer workers or loads; finished results are kept"

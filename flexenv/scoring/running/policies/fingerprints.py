@@ -18,7 +18,7 @@ _BOOKKEEPING |= {"__doc__", "__annotations__", "__abstractmethods__", "_abc_impl
 
 
 def object_digest(policy: Any) -> str:
-    """Of an object's data, its code, and the globals and packages that the code names.
+    """A digest of an object's data, its code, and the globals and packages that the code names.
 
     An ordinary pickle would vary from one process to the next, and names a class without its code.
     An object that cannot be described gets a new digest each time, and so is always run again.
