@@ -1,6 +1,9 @@
 """`flexenv bench`."""
 
+import ast
 import atexit
+import glob
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,34 +28,60 @@ def bench(
         str | None, _option(_WHAT, "paper (the default), devices or all.", metavar="NAME")
     ] = None,
     task: Annotated[
-        list[str] | None, _option(_WHAT, "A task's id. Repeatable. Default: the suite's.")
+        list[str] | None,
+        _option(
+            _WHAT, "A task's id, or file.py:id for one of yours. Repeatable. Default: the suite's."
+        ),
     ] = None,
     policy: Annotated[
         list[str] | None,
         _option(
             _WHAT,
-            "A name, module:factory, file.py:factory or a saved agent. Repeatable. "
-            "Default: every registered policy.",
+            "A name, module:factory, file.py:factory or a saved agent, with any arguments as in "
+            "'dual-ascent(step_size=0.1)'. Repeatable. Default: every registered policy.",
         ),
     ] = None,
-    full: Annotated[
-        bool, _option(_WHAT, "The fixed protocol: 52 episodes a task.", "--full")
-    ] = False,
-    episodes: Annotated[
-        int | None, _option(_WHAT, "This many episodes, spread evenly over the signal.")
+    method: Annotated[
+        list[str] | None,
+        _option(
+            _WHAT,
+            "One method's training seeds, scored as one line: ppo=run0,run1,run2 or "
+            "'ppo=runs/ppo-*'. Repeatable.",
+            metavar="NAME=POLICIES",
+        ),
     ] = None,
+    sweep: Annotated[
+        str | None,
+        _option(
+            _WHAT,
+            "Vary a setting or a policy's argument, as in horizon=1,5,12 or step_size=0.1,0.3.",
+            metavar="NAME=VALUES",
+        ),
+    ] = None,
+    episodes: Annotated[
+        str | None,
+        _option(
+            _WHAT,
+            "all, the protocol to cite, or so many spread evenly over the signal.",
+            metavar="all|COUNT",
+        ),
+    ] = None,
+    full: Annotated[bool, _option(_WHAT, "52 evenly spread episodes a task.", "--full")] = False,
     episode: Annotated[list[int] | None, _option(_WHAT, "An episode's number. Repeatable.")] = None,
     seed: Annotated[int, _option(_WHAT, "Of random events and random policies.")] = 0,
     *,
     own: data.OwnData,
     qos: Annotated[
-        str, data.environment_option("enforce clips requests; measure only counts breaches.")
-    ] = "enforce",
+        str | None,
+        data.environment_option("enforce (the default) clips requests; measure counts breaches."),
+    ] = None,
     loads: data.Loads = None,
-    horizon: data.Horizon = 5,
-    step_minutes: data.StepMinutes = 5.0,
-    episode_steps: data.EpisodeSteps = 288,
+    horizon: data.Horizon = None,
+    step_minutes: data.StepMinutes = None,
+    episode_steps: data.EpisodeSteps = None,
     full_scale: data.FullScale = None,
+    loss: data.Loss = 0.0,
+    delay: data.Delay = 0,
     split: Annotated[
         str | None, data.environment_option("train, validation or test (the default).")
     ] = None,
@@ -73,40 +102,75 @@ def bench(
 ) -> None:
     """Score policies on the same episodes against the certified optimum.
 
-    Without --full this is a quick look. An interrupted run resumes when you repeat its command.
+    Without --episodes or --full this is a quick look. Repeat an interrupted command to resume it.
 
     Examples:
         flexenv bench --suite all
-        flexenv bench --full --policy mine.py:make --policy greedy --out run
+        flexenv bench --episodes all --policy mine.py:make --policy greedy --out run
         flexenv bench --task Charging-v0 --sessions log.csv --details
+        flexenv bench --task Homes-v0 --sweep loss=0,0.1,0.3
     """
-    from ..scoring.running.benchmark import run
-    from ..scoring.running.isolation import close_stdout, prints_to_stderr
-    from ..scoring.running.plan import Plan
-    from ..scoring.running.protocol import Protocol
+    from ..scoring.running.benchmark import plans_of
+    from ..scoring.running.protocol import noting
+    from ..scoring.running.resuming import folder_for
+    from ..scoring.running.run import run
+    from ..scoring.running.workers.isolation import close_stdout, prints_to_stderr
     from .progress import progress_bar
 
     if episode and episodes is not None:
         raise ValueError("give either --episodes (how many) or --episode (which)")
-    options = {
-        **own.load(),
-        "qos": qos,
-        "horizon": horizon,
-        "step_minutes": step_minutes,
-        "episode_steps": episode_steps,
-        "full_scale": full_scale,
-        "split": split,
-        "hold_out": hold_out,
-    }
-    protocol = Protocol.checked(options, loads, seed, full, episode or episodes)
+    wanted = episode or (None if episodes is None else _value(episodes))
+    policies, swept = _policies(policy or [], method or []), _sweep(sweep)
+    with noting() as notes:
+        settings = own.load()
+    settings |= {"loads": loads, "seed": seed, "loss": loss, "delay": delay, "qos": qos}
+    settings |= {"horizon": horizon, "step_minutes": step_minutes, "episode_steps": episode_steps}
+    settings |= {"full_scale": full_scale, "split": split, "hold_out": hold_out}
     with prints_to_stderr():  # finding a module imports the packages above it
-        plan = Plan.of(protocol, policy or None, task or None, suite)
-        folder = out or plan.folder_in(RESULTS)
+        plans = plans_of(policies, task or None, suite, full, wanted, swept, settings, notes)
+        folder = out or folder_for(plans, RESULTS)
         with progress_bar(folder) as progress:
-            results = run(plan, folder, workers, scheduler, progress)
+            results = run(plans, folder, workers, scheduler, progress)
     if as_json:
         atexit.register(close_stdout)  # some libraries print only as the process ends
     present(results, folder, details, as_json)
     if failed := sorted({row["policy"] for row in results.failures}):
         typer.echo(f"Failed: {', '.join(failed)}", err=True)
         raise typer.Exit(1)
+
+
+def _policies(named: list[str], methods: list[str]) -> Any:
+    """What `benchmark` takes as its policies."""
+    if not methods:
+        return named or None
+    policies: dict[str, Any] = {name: name for name in named}
+    for text in methods:
+        name, parts = _name_and_values("--method", text, "ppo=run0,run1,run2")
+        if name in policies:
+            raise ValueError(f"two policies are called {name!r}; give --method another name")
+        policies[name] = [each for part in parts for each in sorted(glob.glob(part)) or [part]]
+    return policies
+
+
+def _sweep(text: str | None) -> dict[str, list[Any]] | None:
+    if text is None:
+        return None
+    name, values = _name_and_values("--sweep", text, "horizon=1,5,12")
+    return {name.replace("-", "_"): [_value(value) for value in values]}
+
+
+def _name_and_values(flag: str, text: str, example: str) -> tuple[str, list[str]]:
+    name, _, listed = text.partition("=")
+    values = [value.strip() for value in re.split(r",(?![^(]*\))", listed)]  # not within brackets
+    if not (name.strip() and all(values)):
+        raise ValueError(f"{flag} takes a name and its values, such as {example}, not {text!r}")
+    return name.strip(), values
+
+
+def _value(text: str) -> Any:
+    """A number, True, False or None, or else the text itself."""
+    try:
+        value = ast.literal_eval(text)
+    except (SyntaxError, ValueError):
+        return text
+    return value if isinstance(value, int | float | None) else text

@@ -1,19 +1,20 @@
 """One evaluator for classical and learned policies."""
 
 import time
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import gymnasium as gym
 import numpy as np
 
-from .._checks import Floats
 from ..adapters.agents import fitted
-from ..scenarios.episodes import Scenario
+from ..distributed import DistributedPolicy, Network
 from ..simulation.dynamics import COUNTS, MEASURES
-from ..simulation.problem import Problem
-from ..simulation.readings import Readings, readings
+from ..simulation.flows import FLOWS
+from .episode import Episode as Episode
+
+SUMMED = tuple(key for key in MEASURES + COUNTS if key not in ("reference", "error"))
+"""The numbers in a step's info that an episode adds up."""
 
 
 class Predictor(Protocol):
@@ -28,42 +29,11 @@ class Predictor(Protocol):
     ) -> tuple[Any, Any]: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Episode:
-    """What a policy did in one episode of T steps and N loads."""
+class Step(NamedTuple):
+    """One step of one environment, or of a batch."""
 
-    index: int  # the block of the signal
-    reference: Floats  # (T,), kW
-    requested: Floats  # (T, N), kW
-    power: Floats  # (T, N), kW, as really drawn
-    cost: float  # summed over the steps
-    clipped: int  # load-steps on which the request was changed
-    ramp_breaches: int  # load-steps
-    energy_breaches: int  # load-steps
-    ramp_excess: float  # kW/min, summed over the breaches
-    energy_excess: float  # kWh, summed over the breaches
-    decision_seconds: float  # the median time of one `predict`, so compilation does not count
-    baseline: Floats  # (T, N), kW: what each device would have drawn anyway; 0 for other loads
-    level: Floats  # (T, N), kWh: how far each is ahead of its baseline after the step
-    problem: Problem = field(repr=False)
-    scenario: Scenario = field(repr=False)  # what happened, whatever the policy did
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An episode pickled before there were devices has none."""
-        idle = np.zeros_like(state["power"])
-        vars(self).update({"baseline": idle, "level": idle} | state)
-
-    @cached_property
-    def readings(self) -> Readings:
-        """Temperatures, states of charge and delivered energy, with their limits."""
-        return readings(self.problem, self.scenario, self.level)
-
-    @property
-    def tracking_error(self) -> float:
-        """Σ|total power - reference| / Σ|reference|; NaN for a reference of zeros."""
-        asked = float(np.abs(self.reference).sum())
-        missed = float(np.abs(self.power.sum(axis=1) - self.reference).sum())
-        return missed / asked if asked else float("nan")
+    info: dict[str, Any]
+    seconds: float  # that the policy took to decide
 
 
 def rollout(
@@ -71,35 +41,95 @@ def rollout(
     policy: Any,
     seed: int | None = 0,
     options: dict[str, Any] | None = None,
+    *,
+    loss: float = 0.0,
+    delay: int = 0,
 ) -> Episode:
-    """Run `policy` for one episode, begun by `env.reset(seed=seed, options=options)`.
+    """Run a policy for one episode.
 
-    A policy is an object with Stable-Baselines3's `predict`, or a function of the observation.
+    Args:
+        env: a single environment from `gym.make`.
+        policy: an object with Stable-Baselines3's `predict`, or a function of the observation.
+        seed: for `env.reset`. With the episode's number, it also decides which loads are cut off.
+        options: for `env.reset`, such as `{"episode": 3}`.
+        loss: the probability that a load is cut off from the grid for a step.
+        delay: the steps by which broadcasts, or a central policy's requests, arrive late. See
+            `flexenv.distributed.Network`.
+
+    Returns:
+        The episode's arrays and sums.
+
+    Raises:
+        ValueError: if the policy does not fit the environment, or gives a bad action.
+
+    Example:
+        >>> import gymnasium as gym, flexenv
+        >>> from flexenv.baselines import Greedy
+        >>> env = gym.make("flexenv/WindFirming-v0", loads=4, episode_steps=12)
+        >>> flexenv.rollout(env, Greedy(env), loss=0.1).power.shape
+        (12, 4)
     """
     if hasattr(env, "num_envs"):
         raise ValueError("env must be a single environment from gym.make, not a vector of them")
-    policy = fitted(policy, env)
+    return episode_of(env, list(play(env, policy, seed, options, Network(loss, delay))))
+
+
+def play(
+    env: Any,
+    policy: Any,
+    seed: int | None,
+    options: dict[str, Any] | None,
+    network: Network,
+    name: str | None = None,
+) -> Iterator[Step]:
+    """The steps of `rollout`. Messages call the policy by `name`."""
+    caller = fitted(policy, env, name)
+    distributed = isinstance(caller.agent, DistributedPolicy)
+    if (distributed or network) and getattr(env.unwrapped, "network", None):
+        raise ValueError(
+            "this environment has a network of its own, for training a central policy; give loss "
+            "and delay to rollout, not to gym.make"
+        )
     observation, first = env.reset(seed=seed, options=options)
-    steps: list[dict[str, Any]] = []
-    state, seconds, ended = None, [], False
+    if network and seed is None:
+        seed = int(env.np_random.integers(2**63))
+    # The network must see a distributed policy itself, to stand between its two sides.
+    inner = caller.agent if distributed and network else caller
+    connected = network.connect(inner, env, seed, first["episode_index"])
+    return _steps(env, connected, observation, 1)
+
+
+def play_batch(
+    envs: Any, policy: Predictor, seed: int, episodes: Sequence[int], network: Network
+) -> Iterator[Step]:
+    """Play one episode in each copy of a vector environment, as `play` would with that seed."""
+    observation, _ = envs.reset(seed=[seed] * len(episodes), options={"episode": list(episodes)})
+    return _steps(envs, network.connect(policy, envs, seed, episodes), observation, len(episodes))
+
+
+def episode_of(env: Any, steps: Sequence[Step]) -> Episode:
+    """The record of the steps that `env` has just played."""
+    infos = [step.info for step in steps]
+    arrays = "reference", "requested", "power", *(key for key in FLOWS if key in infos[0])
+    fields: dict[str, Any] = {key: np.array([info[key] for info in infos]) for key in arrays}
+    idle = np.zeros(fields["power"].shape[1])
+    for key in ("baseline", "level"):
+        fields[key] = np.array([info.get(key, idle) for info in infos])
+    fields |= {key: env.get_wrapper_attr(key) for key in ("problem", "scenario")}
+    fields |= {key: sum(info[key] for info in infos) for key in SUMMED}
+    seconds = float(np.median([step.seconds for step in steps]))
+    return Episode(index=fields["scenario"].index, decision_seconds=seconds, **fields)
+
+
+def _steps(env: Any, policy: Predictor, observation: Any, batch: int) -> Iterator[Step]:
+    state, starting, ended = None, True, False
     while not ended:
-        start = np.array([not steps])
+        start = np.full(batch, starting)
         began = time.perf_counter()
         action, state = policy.predict(
             observation, state=state, episode_start=start, deterministic=True
         )
-        seconds.append(time.perf_counter() - began)
+        seconds = time.perf_counter() - began
         observation, _, terminated, truncated, info = env.step(action)
-        steps.append(info)
-        ended = terminated or truncated
-    arrays = ("reference", "requested", "power")
-    fields: dict[str, Any] = {key: np.array([info[key] for info in steps]) for key in arrays}
-    idle = np.zeros(fields["power"].shape[1])
-    for key in ("baseline", "level"):
-        fields[key] = np.array([info.get(key, idle) for info in steps])
-    fields |= {key: env.get_wrapper_attr(key) for key in ("problem", "scenario")}
-    for key in {*MEASURES, *COUNTS} - {"reference", "error"}:
-        fields[key] = sum(info[key] for info in steps)
-    return Episode(
-        index=first["episode_index"], decision_seconds=float(np.median(seconds)), **fields
-    )
+        yield Step(info, seconds)
+        starting, ended = False, bool(np.any(terminated | truncated))

@@ -71,8 +71,8 @@ def test_intervals_cover_a_known_ratio_of_skewed_costs():
 
 def test_the_full_protocol_takes_one_test_day_a_week():
     protocol = Protocol.checked({}, None, 0, True, None)
-    assert protocol.episodes_of(protocol.make(TASK)) == list(range(3, 364, 7))
-    assert protocol.signal_name == "synthetic signal (test split)"
+    assert list(protocol.episodes_of(protocol.make(TASK))) == list(range(3, 364, 7))
+    assert protocol.make(TASK).episodes.signal.name == "synthetic signal (test split)"
 
 
 def test_any_number_of_workers_gives_the_same_rows_even_for_a_random_policy(tmp_path, monkeypatch):

@@ -124,7 +124,7 @@ def test_the_quick_look_says_so_and_a_finished_run_is_not_reused(command):
     for _ in range(2):
         status, out, err = command("bench", *SMALL, "--policy", "greedy", "--workers", "1")
         assert status == 0
-        assert "quick look" in out and "4/4" in err and "Resuming" not in err
+        assert "quick look" in out and "24/24" in err and "Resuming" not in err
     assert len(list(Path("flexenv-results").glob("*/tracking-WindFirming-v0.png"))) == 2
 
 
@@ -147,7 +147,7 @@ def test_bad_input_gets_one_line(command, arguments, message):
 
 
 def test_a_killed_run_resumes_with_nothing_lost(command, start):
-    arguments = ["bench", *SMALL, "--policy", "mine.py:Gated", "--workers", "1"]
+    arguments = ["bench", *SMALL, "--policy", "mine.py:Gated", "--workers", "1", "--episodes=4"]
     process = start("flexenv", *arguments)
     wait_for(lambda: started_episodes() == 3)
     process.kill()
@@ -247,7 +247,7 @@ def test_a_cluster_survives_a_killed_worker_and_explains_a_killed_scheduler(star
 
 def test_an_absent_scheduler_is_explained(command, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("flexenv.scoring.running.executors._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("flexenv.scoring.running.workers.executors._CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

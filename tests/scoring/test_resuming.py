@@ -11,10 +11,11 @@ import pytest
 
 import flexenv
 from flexenv.files.atomic import sole_use
-from flexenv.scoring.running import jobs
 from flexenv.scoring.running.plan import Plan
 from flexenv.scoring.running.policies import find
 from flexenv.scoring.running.protocol import Protocol
+from flexenv.scoring.running.resuming import folder_for
+from flexenv.scoring.running.workers import executors
 
 TASK = "WindFirming-v0"
 STORED = Path(__file__).parents[1] / "stored"
@@ -114,8 +115,10 @@ class TestStoredRuns:
         file.write_bytes(b"".join(lines[:3]) + lines[3][:50])
         partial = flexenv.read_results(file).summary()["tasks"][TASK]
         assert [line["status"] for line in partial] == ["unfinished"] * 2
-        attempts, attempt = [], jobs._attempt
-        monkeypatch.setattr(jobs, "_attempt", lambda *args: attempts.append(1) or attempt(*args))
+        attempts, attempt = [], executors.run_job
+        monkeypatch.setattr(
+            executors, "run_job", lambda *args: attempts.extend(args[1].episodes) or attempt(*args)
+        )
         resumed = run(["greedy", "dual-ascent"], out=file.parent)
         assert len(attempts) == 3
         assert untimed(resumed) == untimed(self.first)
@@ -150,7 +153,7 @@ class TestStoredRuns:
         ("edit", "message"),
         [
             (lambda row: "{oops", "line 2 is not JSON"),
-            (lambda row: json.dumps(row | {"format_version": 3}), "upgrade flexenv"),
+            (lambda row: json.dumps(row | {"format_version": 4}), "upgrade flexenv"),
             (lambda row: json.dumps(row | {"cost": "low"}), "line 2 has no valid 'cost'"),
             (lambda row: json.dumps(row | {"settings": {}}), "line 2 has other settings"),
             (lambda row: "[]", "no row of flexenv results"),
@@ -217,8 +220,8 @@ class TestARunOfFormat1:
     def test_it_is_found_and_resumes_on_its_own_episodes(self, file):
         before = file.read_bytes()
         plan = Plan.of(Protocol.checked(self.options, None, 0, False, None), self.POLICIES, TASK)
-        assert plan.stages[TASK].episodes != [3, 10, 17, 24]
-        assert plan.folder_in(file.parents[1]) == file.parent
+        assert list(plan.setups[TASK].episodes) != [3, 10, 17, 24]
+        assert folder_for([plan], file.parents[1]) == file.parent
         rows = self.resume(file).rows
         assert [row["episode"] for row in rows] == [3, 10, 17, 24] * 2
         assert file.read_bytes().startswith(before)
@@ -231,7 +234,54 @@ class TestARunOfFormat1:
         file.write_text("".join(json.dumps(row) + "\n" for row in rows))
         with pytest.warns(UserWarning, match="greedy may have changed"):
             results = self.resume(file)
-        assert [row["format_version"] for row in results.rows] == [2, 2, 2, 2, 1, 1, 2, 2]
+        assert [row["format_version"] for row in results.rows] == [3, 3, 3, 3, 1, 1, 3, 3]
+
+
+class TestARunOfTheLastRelease:
+    """Flexenv 0.1.0 made this quick look, of four episodes, in format 2."""
+
+    @pytest.fixture
+    def file(self, tmp_path):
+        (tmp_path / "0a1b2c3d").mkdir()
+        return shutil.copy(STORED / "results-v2-quick.jsonl", tmp_path / "0a1b2c3d/results.jsonl")
+
+    def resume(self, file, policies="greedy"):
+        return run(policies, loads=3, episode_steps=6, episodes=None, out=file.parent).rows
+
+    def rewrite(self, file, change):
+        rows = [json.loads(line) for line in file.read_text().splitlines()]
+        file.write_text("".join(json.dumps(row) + "\n" for row in change(rows)))
+        return rows
+
+    def test_it_is_found_and_resumes_on_its_four_episodes(self, file):
+        whole = self.rewrite(file, lambda rows: rows[:-2])
+        plan = Plan.of(
+            Protocol.checked({"episode_steps": 6}, 3, 0, False, None), ["greedy", "mpc"], TASK
+        )
+        assert folder_for([plan], file.parents[1]) == file.parent
+        rows = self.resume(file, ["greedy", "proportional"])
+        greedy = [row for row in rows if row["policy"] == "greedy"]
+        assert [row["format_version"] for row in greedy] == [2, 2, 2, 3]
+        assert [row["cost"] for row in greedy] == pytest.approx([row["cost"] for row in whole[::2]])
+        assert not any("weight" in row for row in rows)
+        assert self.resume(file) == flexenv.read_results(file).rows == rows
+
+    def test_a_retuned_baseline_keeps_none_of_its_old_rows(self, file):
+        self.rewrite(file, lambda rows: [row | {"cost": row["cost"] * 1.0001} for row in rows[:-1]])
+        with pytest.warns(UserWarning, match="mpc may have changed"):
+            rows = self.resume(file, "mpc")
+        assert [row["format_version"] for row in rows] == [2] * 4 + [3] * 4
+
+    def test_it_is_refused_if_its_days_now_have_another_optimum(self, file):
+        self.rewrite(file, lambda rows: [r | {"lower_bound": r["lower_bound"] / 2} for r in rows])
+        with pytest.raises(ValueError, match="played other days of WindFirming-v0"):
+            self.resume(file)
+
+
+@pytest.mark.parametrize("name", ["results-v3.jsonl", "results-v3-packed.jsonl.gz"])
+def test_a_stored_run_of_format_3_opens(name):
+    first, second = flexenv.read_results(STORED / name).summary()["tasks"]["Imbalance-v0"]
+    assert (first["policy"], second["policy"], second["episodes"]) == ("greedy", "dual-ascent", 2)
 
 
 def test_a_stored_run_of_format_2_opens():

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Floats
+from ...loads.feeders import Feeders
 from ...simulation.gauges import PLURALS, Gauge, gauges
-from ...simulation.problem import Problem
-from ..rollout import Episode
+from ..episode import Episode
 
-_STEPS, _LOADS = 576, 50
+_STEPS, _LOADS, _FEEDERS = 576, 50, 20
 
 
-def policy_trace(problem: Problem, episode: Episode) -> dict[str, Any]:
-    """The episode's first steps, with a sample of the loads and one device of each kind."""
+def policy_trace(episode: Episode) -> dict[str, Any]:
+    """The episode's first steps, with a sample of the loads, devices and feeders."""
+    problem = episode.problem
     fleet, power = problem.fleet, episode.power[:_STEPS]
     shown = np.argsort(fleet.weight, kind="stable")[:: -(-len(fleet) // _LOADS)]
     percent = 100 * power[:, shown] / np.where(fleet.rating > 0, fleet.rating, 1)[shown]
@@ -23,7 +24,7 @@ def policy_trace(problem: Problem, episode: Episode) -> dict[str, Any]:
         "total": _rounded(power.sum(axis=1)),
         "percent_of_rating": np.rint(percent.T).astype(int).tolist(),
         "devices": [_device(gauge, fleet.weight) for gauge in found],
-    }
+    } | ({"feeders": _feeders(episode, fleet.feeders)} if fleet.feeders else {})
 
 
 def optimum_trace(power: Floats) -> list[float | None]:
@@ -39,6 +40,21 @@ def _device(gauge: Gauge, weight: Floats) -> dict[str, Any]:
     series = {name: _rounded(part[:, chosen]) for name, part in gauge.reading._asdict().items()}
     load = int(gauge.loads[chosen])
     return {"kind": PLURALS[gauge.kind], "label": gauge.label, "load": load, **series}
+
+
+def _feeders(episode: Episode, feeders: Feeders) -> list[dict[str, Any]]:
+    """Those that the baselines alone load most heavily, which are the same for every policy."""
+    peak = np.abs(feeders.sum(episode.baseline)).max(axis=0) / feeders.rating
+    energy = episode.feeder_overload.sum(axis=0) * episode.problem.step_minutes / 60
+    return [
+        {
+            "name": feeders.names[feeder] if feeders.names else str(feeder),
+            "rating": float(feeders.rating[feeder]),
+            "flow": _rounded(episode.feeder_flow[:, feeder]),
+            "overload_kwh": float(energy[feeder]),
+        }
+        for feeder in np.sort(np.argsort(-peak, kind="stable")[:_FEEDERS])
+    ]
 
 
 def _rounded(series: Floats) -> list[float | None]:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Floats
+from ...envs.single import FlexEnv
 from ...loads.devices import FIGURES
 from ...loads.fleet import COLUMNS, Fleet
 from ...signals.sessions import Sessions
 from ...signals.signal import Signal
+
+_OF_THE_RUN = ("protocol", "episodes", "seed", "loss", "delay", "flexenv")
 
 
 def of(*arrays: Any, labels: Any = None) -> str:
@@ -28,6 +31,8 @@ def of_fleet(fleet: Fleet | None) -> str | None:
     if fleet is None:
         return None
     figures = [getattr(fleet.devices, name) for name in ("kind", *FIGURES) if fleet.devices]
+    if feeders := fleet.feeders:
+        figures += [feeders.index, feeders.rating, feeders.penalty]
     return of(*(getattr(fleet, name) for name in COLUMNS), fleet.window_minutes, *figures)
 
 
@@ -56,6 +61,20 @@ def of_sessions(sessions: Sessions | None, fleet: Fleet | None) -> str | None:
     columns = sessions.charger, sessions.arrival, sessions.departure, sessions.energy
     power = () if sessions.power is None else sessions.power
     return of(*columns, power, labels=[sessions.origin, sessions.names, fleet and fleet.names])
+
+
+def of_forecast(forecast: str | Signal | Floats | None) -> str | None:
+    """A kind of forecast stands for itself."""
+    return forecast if isinstance(forecast, str) else of_weather(forecast)
+
+
+def of_task(env: FlexEnv, settings: dict[str, Any]) -> str:
+    """Of a user's task, given the settings of a run that has taken over the task's own options."""
+    task, fleet, pool = env.definition, env.problem.fleet, env.episodes
+    inputs = {name: value for name, value in settings.items() if name not in _OF_THE_RUN}
+    rules = [task.reference, task.opt_out, task.share, pool.forecast]
+    labels = [inputs, rules, of_fleet(fleet), of_signal(pool.signal)]
+    return of(() if pool.persistence is None else pool.persistence, labels=labels)
 
 
 def _dates(signal: Signal) -> list[Any]:

@@ -1,23 +1,27 @@
-"""Every row that a run should end with, and which stored rows already are such."""
+"""Every row that a run should end with, and the jobs that compute them."""
 
 import itertools
-import json
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+import math
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
+from ...tasks import find_task
 from ..results import store
-from ..results.store import Row
+from ..results.store import Key, Row
 from .jobs import Job
 from .policies import PolicySpec, find, find_all, registered
 from .protocol import Protocol
-from .sources import digest
-from .stages import Stage, stages_of
+from .task_setup import TaskSetup, setups_of
 
-_ELSEWHERE = "choose another folder (--out), or delete this one"
+Pair = tuple[str, str]  # task, policy
+
+# A job's size depends on the task alone, so the rows do not depend on the number of workers.
+_MOST_EPISODES, _MOST_LOAD_STEPS = 96, 3_000_000  # in one batch
 
 
 @dataclass(frozen=True)
@@ -25,11 +29,12 @@ class Plan:
     """Policies on tasks, and the base of each residual policy beside it."""
 
     protocol: Protocol
-    stages: dict[str, Stage]
-    entrants: dict[str, PolicySpec]
+    setups: dict[str, TaskSetup]
+    policies: dict[str, PolicySpec]
     optional: bool  # the policies are the default ones
-    _bases: dict[str, PolicySpec] = field(default_factory=dict)
-    _others: dict[str, Stage] = field(default_factory=dict)
+    labels: Row = field(default_factory=dict)  # more keys of every row
+    _bases: dict[str, PolicySpec] = field(default_factory=dict, init=False)
+    _others: dict[str, TaskSetup] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -39,106 +44,100 @@ class Plan:
         tasks: str | Sequence[str] | None,
         suite: str | None = None,
     ) -> "Plan":
-        stages = {stage.task: stage for stage in stages_of(protocol, tasks, suite)}
-        entrants = {entrant.name: entrant for entrant in find_all(policies)}
-        for entrant in entrants.values():
-            _ = entrant.fingerprint  # taken now, it is kept and travels to the workers
-        return cls(protocol, stages, entrants, policies is None)
+        setups = {setup.name: setup for setup in setups_of(protocol, tasks, suite)}
+        found = {policy.name: policy for policy in find_all(policies)}
+        for policy in found.values():
+            _ = policy.fingerprint  # taken now, it is kept and travels to the workers
+        return cls(protocol, setups, found, policies is None)
 
     @cached_property
     def settings(self) -> Row:
-        known = [stage.settings for stage in self.stages.values()]
-        settings = max(known, key=lambda each: each["full_scale"] is not None)
-        return settings | ({"sampling": "week"} if self.protocol.covers_week else {})
+        """Those of the whole run. One that some task sets for itself is None: see "played"."""
+        known = [setup.settings for setup in self.setups.values()]
+        settings = dict(max(known, key=lambda each: each["full_scale"] is not None))
+        if len({each["full_scale"] for each in known} - {None}) > 1:
+            settings["full_scale"] = None
+        for name, usual in store.USUAL.items():
+            if self.protocol.options[name] is None and any(each[name] != usual for each in known):
+                settings[name] = None
+        return settings | ({"sampling": self.protocol.sampling} if self.protocol.sampling else {})
 
-    def entrant(self, name: str) -> PolicySpec:
+    def folder(self, out: Path) -> Path:
+        """Where its rows go: `out`, or in a sweep over a setting a folder there for its value."""
+        sweep = self.labels.get("sweep")
+        return out / quote("{name}={value}".format_map(sweep), safe="=") if sweep else out
+
+    def policy(self, name: str) -> PolicySpec:
         """One of the plan's policies, or a registered one."""
-        return self.entrants.get(name) or self._bases.setdefault(name, find(name))
+        if name not in self.policies and name not in self._bases:
+            self._bases[name] = find(name)
+        return self.policies.get(name) or self._bases[name]
 
-    def stage(self, task: str) -> Stage:
+    def setup(self, task: str) -> TaskSetup:
         """One of the plan's tasks, or another that a stored run has."""
-        if task not in self.stages and task not in self._others:
-            self._others[task] = Stage.of(self.protocol, task)
-        return self.stages.get(task) or self._others[task]
+        if task not in self.setups and task not in self._others:
+            with warnings.catch_warnings(action="ignore"):
+                self._others[task] = TaskSetup.of(self.protocol, find_task(task))
+        return self.setups.get(task) or self._others[task]
 
-    def pairs(self, rows: Iterable[Row]) -> list[tuple[str, str]]:
+    def pairs(self, rows: Iterable[Row]) -> list[Pair]:
         """Each (task, policy) to score, with the bases that `rows` name."""
-        ours, names = list(itertools.product(self.stages, self.entrants)), registered()
+        ours, names = list(itertools.product(self.setups, self.policies)), registered()
         bases = {(row["task"], row["policy"]): row.get("base") for row in rows if row.get("base")}
         added = [(pair[0], str(bases[pair])) for pair in ours if bases.get(pair) in names]
         return list(dict.fromkeys(ours + added))
 
-    def jobs(self, pairs: Iterable[tuple[str, str]]) -> list[Job]:
-        """Task by task, and episode by episode."""
-        by_task: dict[str, list[PolicySpec]] = {}
-        for task, name in dict.fromkeys(pairs):
-            by_task.setdefault(task, []).append(self.entrant(name))
-        return [
-            Job(self.stage(task), episode, entrant, self.optional)
-            for task, entrants in by_task.items()
-            for episode in self.stage(task).episodes
-            for entrant in entrants
-        ]
+    def keys(self, pairs: Iterable[Pair]) -> list[Key]:
+        """The key of each row that these should have."""
+        unique = dict.fromkeys(pairs)
+        return [(*pair, episode) for pair in unique for episode in self.setup(pair[0]).episodes]
 
-    def row(self, job: Job, result: Row) -> Row:
-        assert job.entrant
-        return {
+    def jobs(self, keys: Iterable[Key], solved: Collection[tuple[str, int]]) -> Iterator[Job]:
+        """The jobs for these rows, task by task and batch by batch, each after its optima."""
+        wanted: dict[str, dict[str, set[int]]] = {}
+        for task, name, episode in keys:
+            wanted.setdefault(task, {}).setdefault(name, set()).add(episode)
+        for task, by_policy in wanted.items():
+            setup = self.setup(task)
+            for batch in _batches(setup, sorted(set().union(*by_policy.values()))):
+                if unsolved := tuple(each for each in batch if (task, each) not in solved):
+                    yield Job(setup, unsolved)
+                for name, episodes in by_policy.items():
+                    policy, own = self.policy(name), tuple(e for e in batch if e in episodes)
+                    for part in [own] if policy.built_in and own else zip(own):
+                        yield Job(setup, part, policy, self.optional)
+
+    def row(self, job: Job, episode: int, outcome: Row) -> Row:
+        """A whole row, from what the policy's job and the optimum's found."""
+        assert job.policy
+        setup, weight = job.setup, job.setup.episodes[episode]
+        row = {
             "format_version": store.FORMAT_VERSION,
-            "task": job.stage.task,
-            "policy": job.entrant.name,
-            "episode": job.episode,
+            "task": setup.name,
+            "policy": job.policy.name,
+            "episode": episode,
             "seed": self.protocol.seed,
-            "source": job.entrant.source,
-            "fingerprint": job.entrant.fingerprint,
-            "planned_episodes": len(job.stage.episodes),
-            **self.protocol.signal_record(),
-            "played": job.stage.played,
+            "source": job.policy.source,
+            "fingerprint": job.policy.fingerprint,
+            "planned_episodes": len(setup.episodes),
+            **({} if weight is None else {"weight": weight}),
+            **self.labels,
+            **job.policy.labels,
+            **setup.record,
             "settings": self.settings,
-        } | result
+        } | outcome
+        notes = [
+            *self.protocol.notes,
+            *setup.notes,
+            *row.get("optimum_notes", ()),
+            *row.pop("notes", ()),
+        ]
+        return row | ({"notes": list(dict.fromkeys(notes))} if notes else {})
 
-    def continuing(self, rows: Sequence[Row], folder: Path) -> "Plan":
-        """This plan on the episodes of a stored run, which is refused if it is another run."""
-        plan = self
-        if rows and self.protocol.covers_week and "sampling" not in rows[0]["settings"]:
-            protocol = replace(self.protocol, weekly=False)
-            stages = {task: Stage.of(protocol, task) for task in self.stages}
-            plan = Plan(protocol, stages, self.entrants, self.optional)
-        if rows and (changed := store.differences(rows[-1]["settings"], plan.settings)):
-            raise ValueError(f"{folder} holds a run with other settings ({changed}); {_ELSEWHERE}")
-        for row in rows:
-            ours = self.entrants.get(row["policy"])
-            if ours and row.get("source", ours.source) != ours.source:
-                raise ValueError(
-                    f"policy {ours.name} has changed since the run in {folder}, from "
-                    f"{row['source']} to {ours.source}; give it another name, or {_ELSEWHERE}"
-                )
-        return plan
 
-    def folder_in(self, parent: Path) -> Path:
-        """The folder of an interrupted run of this same plan, or else a new one."""
-        policies = [(entrant.name, entrant.source) for entrant in self.entrants.values()]
-        name = digest(json.dumps([self.settings, list(self.stages), policies]).encode())[:8]
-        for number in itertools.count(1):
-            folder = parent / (name if number == 1 else f"{name}-{number}")
-            if not (file := folder / store.FILE_NAME).exists():
-                break
-            stored = {store.key(row): row for row in store.read_rows(file)}
-            if any(job.key not in stored for job in self.jobs(self.pairs(stored.values()))):
-                return folder
-        others = sorted(parent.glob(f"*/{store.FILE_NAME}"))
-        return next((file.parent for file in others if self._began_in_format_1(file)), folder)
-
-    def _began_in_format_1(self, file: Path) -> bool:
-        """Whether `file` is of an interrupted part of this plan; such folders have other names."""
-        try:
-            if store.first_version(file) != 1:
-                return False
-            rows = store.read_rows(file)
-            wanted = self.continuing(rows, file.parent).pairs(rows)
-        except ValueError:
-            return False
-        counts = Counter((row["task"], row["policy"]) for row in rows)
-        short = any(counts[row["task"], row["policy"]] < row["planned_episodes"] for row in rows)
-        return counts.keys() <= set(wanted) and (
-            short or not file.with_name("report.html").exists()
-        )
+def _batches(setup: TaskSetup, episodes: list[int]) -> list[list[int]]:
+    """Runs of episodes, as few and as equal as the limits on a batch allow."""
+    load_steps = setup.played["loads"] * setup.played["episode_steps"]
+    count = math.ceil(len(episodes) / max(min(_MOST_EPISODES, _MOST_LOAD_STEPS // load_steps), 1))
+    edges = [len(episodes) * part // count for part in range(count + 1)]
+    return [episodes[start:stop] for start, stop in itertools.pairwise(edges)]

@@ -1,48 +1,57 @@
-"""What a benchmark runs: the environments' options, the episodes, and their record."""
+"""What a benchmark runs: the environments' options, the episodes, the network, and their record."""
 
+import contextlib
 import functools
-import inspect
 import platform
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ... import __version__
-from ..._checks import one_of, series, whole
+from ..._checks import minutes, one_of, whole
+from ...distributed import Network
 from ...envs.single import FlexEnv
-from ...loads.fleet import as_fleet
+from ...files.zones import zone_name
 from ...optimum.episode import check_size
 from ...scenarios.fleets import LOADS
-from ...scenarios.inputs import as_signal
-from ...scenarios.sessions import as_sessions
-from ...scenarios.weather import as_weather
+from ...scenarios.inputs import as_signal, read_inputs
 from ...signals.synthetic import synthetic_signal
+from ...tasks import OPTIONS, Task, find_task
 from . import checksums
-from .sampling import spread
+from .sampling import by_energy, spread
 
-QUICK_EPISODES, FULL_EPISODES = 4, 52
+QUICK_EPISODES, FULL_EPISODES = 24, 52
 
-_DEFAULTS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(FlexEnv).parameters.items()
-    if name not in ("task", "loads", "max_episode_steps", "render_mode")
-}
+Wanted = int | tuple[int, ...] | Literal["all"]
+
+_PROTOCOLS = {4: "quick", FULL_EPISODES: "full", "all": "all"}  # 4 was the quick look of 0.1.0
+_UNSET = {name: None for name in OPTIONS if name != "loads"} | {"exclude": ()}
 
 
 @dataclass(frozen=True)
 class Protocol:
-    """The settings of one run. It is sent to every worker."""
+    """The settings of one run. It is sent to every worker.
 
-    options: dict[str, Any]  # of the environment, with every file read
+    Attributes:
+        options: of the environments, with every file read; None leaves one to the task.
+        episodes: how many, which, or all.
+        sampling: how so many are chosen. "energy" favours the days that ask for most, "week"
+            covers the week of a user's records, and None spreads them evenly.
+        notes: the warnings that reading the files gave.
+    """
+
+    options: dict[str, Any]
     loads: int | None
     seed: int
-    episodes: int | tuple[int, ...]  # how many, or which
-    weekly: bool = True  # False for a run begun in results format 1, which ignored the week
+    episodes: Wanted
+    sampling: Literal["energy", "week"] | None = None
+    network: Network = field(default_factory=Network)
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -51,29 +60,42 @@ class Protocol:
         loads: int | None,
         seed: int,
         full: bool,
-        episodes: int | Sequence[int] | None,
+        episodes: int | Sequence[int] | str | None,
+        network: Network | None = None,
     ) -> "Protocol":
+        """From the arguments of `benchmark`."""
         if "max_episode_steps" in options:
             raise ValueError("the benchmark scores whole episodes; give episode_steps instead")
         for name in options:
-            one_of("option", name, _DEFAULTS)
-        options = _DEFAULTS | options
-        if loads is not None and options["fleet"] is not None:
+            one_of("option", name, _UNSET)
+        if loads is not None and options.get("fleet") is not None:
             raise ValueError("loads resizes the task's own fleet; give either loads or fleet")
+        with noting() as notes:
+            options = _read(_UNSET | options)
+        loads, wanted = None if loads is None else whole("loads", loads, 1), _wanted(full, episodes)
+        sampling: Literal["energy", "week"] | None = None
+        if episodes is None and not full:
+            sampling = "energy"
+        elif isinstance(wanted, int) and _has_own_days(options):
+            sampling = "week"
+        seed = whole("seed", seed, 0)
+        return cls(options, loads, seed, wanted, sampling, network or Network(), tuple(notes))
+
+    def on(self, task: Task) -> "Protocol":
+        """The same run with the task's own options filled in, and by default on its test split."""
+        options = read_inputs(task.options(self.options | {"loads": self.loads}))
         if options["split"] is None and (options["signal"] is None or options["hold_out"]):
             options["split"] = "test"
-        readers: dict[str, Any] = {
-            "fleet": as_fleet,
-            "signal": lambda signal: as_signal(signal, options["step_minutes"]),
-            "reference": lambda reference: series("reference", reference),
-            "weather": as_weather,
-            "sessions": as_sessions,
-        }
-        for name, read in readers.items():
-            if options[name] is not None:
-                options[name] = read(options[name])
-        loads = None if loads is None else whole("loads", loads, 1)
-        return cls(options, loads, whole("seed", seed, 0), _wanted(full, episodes))
+        loads = options.pop("loads")
+        return replace(self, options=options, loads=loads)
+
+    def as_stored(self, settings: dict[str, Any]) -> "Protocol":
+        """The same run on the days that an earlier release chose for it, if those were others."""
+        if self.sampling == "energy" and settings.get("protocol") == "quick":
+            return replace(self, episodes=settings["episodes"], sampling=settings.get("sampling"))
+        if self.sampling == "week" and "sampling" not in settings:
+            return replace(self, sampling=None)
+        return self
 
     @property
     def fleet_size(self) -> int:
@@ -81,57 +103,65 @@ class Protocol:
         fleet = self.options["fleet"]
         return len(fleet) if fleet is not None else self.loads or LOADS
 
-    def make(self, task: str, *, quiet: bool = True, **changes: Any) -> FlexEnv:
+    def make(self, task: str | Task, *, quiet: bool = True, **changes: Any) -> FlexEnv:
         """A new environment. Unless `quiet`, it reports the episodes that it leaves out."""
-        options: dict[str, Any] = self.options | {"loads": self.loads} | changes
+        task = find_task(task)
         with warnings.catch_warnings():
             if quiet:
                 warnings.simplefilter("ignore", UserWarning)
-            return FlexEnv(task, **options)
+            filled = self.on(task)
+            options: dict[str, Any] = filled.options | {"loads": filled.loads} | changes
+            return FlexEnv(task.bare(), **options)
 
-    @property
-    def covers_week(self) -> bool:
-        """Whether episodes are chosen to cover the week of a user's signal or log."""
-        log = self.options["sessions"]
-        own = self.options["signal"] is not None or (log is not None and log.origin is not None)
-        return own and self.weekly and isinstance(self.episodes, int)
-
-    def episodes_of(self, env: FlexEnv) -> list[int]:
-        """The episodes to score: those named, or so many spread over the usable ones."""
+    def episodes_of(self, env: FlexEnv) -> dict[int, float | None]:
+        """The episodes to score, rising, each with its weight if they count unequally."""
         pool = env.episodes
         check_size(env.problem, pool.steps)
+        if self.episodes == "all":
+            return dict.fromkeys(pool.usable.tolist())
         if isinstance(self.episodes, tuple):
             for episode in self.episodes:
                 pool.chosen({"episode": episode})
-            return list(self.episodes)
-        own = [None if self.options["signal"] is None else pool.clock, pool.log_clock]
-        clocks = [clock for clock in own if clock and self.covers_week]
-        return spread(pool.usable, self.episodes, clocks, pool.steps * env.problem.step_minutes)
+            return dict.fromkeys(self.episodes)
+        if self.sampling == "energy":
+            return dict(by_energy(pool, self.episodes))
+        own = [None if env.options["signal"] is None else pool.clock, pool.log_clock]
+        weekly = self.sampling == "week" or not env.definition.built_in
+        clocks = [clock for clock in own if clock and weekly]
+        length = pool.steps * env.problem.step_minutes
+        return dict.fromkeys(spread(pool.usable, self.episodes, clocks, length))
 
     def settings(self, env: FlexEnv) -> dict[str, Any]:
         """Everything that decides a score, as plain data. A results file holds one set of these.
 
-        `env` is of any task; only one that scales the signal knows the default `full_scale`.
+        `env` is of any task; only one that scales the signal knows the default `full_scale`. With
+        no signal of the user's, the built-in wind signal's checksum stands for the split.
         """
-        options, names = self.options, {QUICK_EPISODES: "quick", FULL_EPISODES: "full"}
-        signal, given_scale = options["signal"], options["full_scale"]
-        if signal is None and options["reference"] is None:
-            signal = synthetic_signal(options["split"] or "train")
+        options, problem = self.options, env.problem
+        signal, given_scale, split = options["signal"], options["full_scale"], options["split"]
+        own = None if signal is None else as_signal(signal, problem.step_minutes)
+        built_in = own is None and options["reference"] is None
+        signal = synthetic_signal(split or "test") if built_in else own
         if_used = {
-            "clock_sha256": checksums.of_clock(options["signal"]),
+            "clock_sha256": checksums.of_clock(own),
             "weather_sha256": checksums.of_weather(options["weather"]),
             "sessions_sha256": checksums.of_sessions(options["sessions"], options["fleet"]),
-            "hold_out": options["hold_out"] and float(options["hold_out"]),
-            "split": options["hold_out"] and options["split"],
+            "hold_out": options["hold_out"] and np.array(options["hold_out"], float).tolist(),
+            "split": options["hold_out"] and (split or "test"),
             "exclude": sorted({int(episode) for episode in options["exclude"]}),
+            "forecast": checksums.of_forecast(options["forecast"]),
+            "timezone": options.get("timezone") and zone_name(options["timezone"]),
+            "loss": self.network.loss,
+            "delay": self.network.delay,
         }
+        protocol = _PROTOCOLS.get(self.episodes, "custom")
         return {
-            "protocol": names.get(self.episodes, "custom"),  # type: ignore[arg-type]
-            "episodes": self.episodes if isinstance(self.episodes, int) else list(self.episodes),
+            "protocol": "quick" if self.sampling == "energy" else protocol,
+            "episodes": list(self.episodes) if isinstance(self.episodes, tuple) else self.episodes,
             "seed": self.seed,
             "qos": env.qos,
-            "horizon": env.problem.horizon,
-            "step_minutes": env.problem.step_minutes,
+            "horizon": problem.horizon,
+            "step_minutes": problem.step_minutes,
             "episode_steps": env.episodes.steps,
             "full_scale": float(given_scale) if given_scale else env.episodes.full_scale,
             "full_scale_is_default": not given_scale,
@@ -141,21 +171,17 @@ class Protocol:
             "flexenv": __version__,
         } | {name: value for name, value in if_used.items() if value}
 
-    @property
-    def signal_name(self) -> str:
-        if self.options["reference"] is not None:
-            return "a reference given in kW"
-        signal = self.options["signal"] or synthetic_signal(self.options["split"] or "train")
-        return signal.name
 
-    def signal_record(self) -> dict[str, Any]:
-        """The signal's name, and how it was taken from its file."""
-        signal = self.options["signal"]
-        return {
-            "signal": self.signal_name,
-            "signal_column": signal and signal.column,
-            "signal_treatment": dict(getattr(signal, "treatment", {})),
-        }
+@contextlib.contextmanager
+def noting() -> Iterator[list[str]]:
+    """Yield a list that ends up with the block's warnings. Each is still shown, but only once."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield notes
+    for text, note in {str(each.message): each for each in caught}.items():
+        notes += [text] * issubclass(note.category, UserWarning)
+        warnings.warn_explicit(note.message, note.category, note.filename, note.lineno)
 
 
 @functools.cache
@@ -165,11 +191,29 @@ def versions() -> dict[str, str]:
     return {"flexenv": __version__, "python": platform.python_version(), **found}
 
 
-def _wanted(full: bool, episodes: Any) -> int | tuple[int, ...]:
+def _read(options: dict[str, Any]) -> dict[str, Any]:
+    """The options with every file read. A signal of bare numbers waits for each task's step."""
+    signal, step = options["signal"], options["step_minutes"]
+    options = options | {"step_minutes": None if step is None else minutes("step_minutes", step)}
+    bare = isinstance(signal, np.ndarray | list | tuple) and np.asarray(signal).dtype.kind in "fi"
+    return read_inputs(options) | ({"signal": signal} if bare and step is None else {})
+
+
+def _has_own_days(options: dict[str, Any]) -> bool:
+    """Whether the user gives a signal or a dated log, which may have a weekly pattern."""
+    dated = getattr(options["sessions"], "origin", None) is not None
+    return options["signal"] is not None or dated
+
+
+def _wanted(full: bool, episodes: Any) -> Wanted:
     if episodes is None:
         return FULL_EPISODES if full else QUICK_EPISODES
     if full:
         raise ValueError("full fixes the episodes; give either full or episodes")
+    if isinstance(episodes, str):
+        if episodes != "all":
+            raise ValueError(f"episodes must be a whole number or 'all', not {episodes!r}")
+        return "all"
     if isinstance(episodes, Integral) or not np.iterable(episodes):
         return whole("episodes", episodes, 1)
     if not (named := tuple(sorted({whole("episode", each, 0) for each in episodes}))):

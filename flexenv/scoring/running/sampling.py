@@ -6,10 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scenarios.calendar import DAY, Clock
+from ...scenarios.episodes import Episodes
 
 Indices = NDArray[np.intp]
 
 _GOLDEN = (5**0.5 - 1) / 2
+_FLOOR = 0.1  # of the mean energy, added to each episode's so that calm ones can be drawn too
+
+
+def by_energy(pool: Episodes, count: int) -> dict[int, float]:
+    """`count` episodes drawn in proportion to their energy, and how many each stands for.
+
+    A few stormy days carry much of a year's cost. So the episodes are ranked by their references'
+    energy, Σ s², and the middles of equal shares of it are taken. An episode with more than a
+    share to itself is taken for certain, and stands for itself alone.
+    """
+    usable = pool.usable
+    energy = np.array([np.square(pool.reference(episode)).sum() for episode in usable])
+    size = energy + (_FLOOR * energy.mean() or 1.0)
+    order = np.argsort(size, kind="stable")
+    usable, size, count = usable[order], size[order], min(count, len(usable))
+    chance, rest = np.ones(len(usable)), len(usable)
+    while count and count * size[rest - 1] >= size[:rest].sum() * (1 - 1e-9):
+        count, rest = count - 1, rest - 1
+    chance[:rest] = count * size[:rest] / size[:rest].sum()
+    drawn = np.cumsum(chance).searchsorted(np.arange(round(chance.sum())) + 0.5)
+    return dict(sorted(zip(usable[drawn].tolist(), (1 / chance[drawn]).tolist(), strict=True)))
 
 
 def spread(usable: Indices, count: int, clocks: Sequence[Clock], minutes: float) -> list[int]:

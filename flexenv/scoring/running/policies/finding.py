@@ -5,6 +5,7 @@ import importlib.util
 import inspect
 import os
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,10 +15,11 @@ from typing import Any
 import cloudpickle
 
 from ....adapters import agents
-from .sources import digest
+from .sources import digest, is_installed
 from .spec import PolicySpec, cached_entry_points, entry_group, make_importable
 
 _CALL = re.compile(r"(.+?)\((.*)\)")
+_NAMED = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
 _PLAIN = (bool, int, float, str, type(None))
 
 
@@ -83,14 +85,26 @@ def with_arguments(policy: PolicySpec, arguments: dict[str, Any]) -> PolicySpec:
 
 
 def argument_names(policy: PolicySpec) -> list[str]:
-    """What the policy's factory takes by name, after the environment."""
-    return list(inspect.signature(policy.factory()).parameters)[1:]
+    """What the policy's factory takes by name, after the environment. This loads its code."""
+    before = set(sys.modules)
+    try:
+        parameters = list(inspect.signature(policy.factory()).parameters.values())[1:]
+    except Exception as error:
+        raise ValueError(f"the arguments of {policy.name} cannot be read: {error!r}") from None
+    finally:  # a user's modules must load afresh in a job, which notes the files that they read
+        for name in sys.modules.keys() - before:
+            file = vars(sys.modules[name]).get("__file__")
+            if file and not is_installed(file) and not name.startswith("flexenv."):
+                del sys.modules[name]
+    return [each.name for each in parameters if each.kind in _NAMED]
 
 
 def _training_seeds(method: str, policies: Sequence[Any]) -> list[PolicySpec]:
     found = [find(policy, f"{method}#{seed}") for seed, policy in enumerate(policies)]
     if not found or len({replace(each, name="") for each in found}) < len(found):
-        raise ValueError(f"the method {method!r} needs one policy for each training seed, once each")
+        raise ValueError(
+            f"the method {method!r} needs one policy for each training seed, once each"
+        )
     return [
         replace(policy, labels={"method": method, "training_seed": seed})
         for seed, policy in enumerate(found)
@@ -105,7 +119,7 @@ def _arguments(listed: str, text: str) -> dict[str, Any]:
     except (SyntaxError, ValueError):
         pass
     raise ValueError(
-        f"policy {text!r}: write its arguments as NAME=VALUE, with numbers, words or lists as values"
+        f"policy {text!r}: write its arguments as NAME=VALUE, each a number, a word or a list"
     )
 
 

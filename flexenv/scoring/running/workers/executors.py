@@ -13,14 +13,13 @@ from typing import Any
 from ...._checks import whole
 from ...._extras import require
 from ...._kernels import usable_cores
-from ...results.store import Row
-from .isolation import borrower
-from ..jobs import Job, outdated_here, run_job
+from ..jobs import Job, Outcomes, outdated_here, run_job
 from ..policies import PolicySpec
 from ..protocol import Protocol
+from .isolation import borrower
 from .worker import Worker
 
-Finished = Iterator[tuple[Job, Row]]
+Finished = Iterator[tuple[Job, Outcomes]]
 Execute = Callable[[Sequence[Job]], Finished]
 """Yields each job with its result, as it finishes."""
 
@@ -58,8 +57,8 @@ def _in_processes(protocol: Protocol, count: int) -> Iterator[Execute]:
 
     def execute(jobs: Sequence[Job]) -> Finished:
         waiting, idle = list(jobs), workers[::-1]
-        running: dict[futures.Future[Row], tuple[Job, Worker]] = {}
-        done: list[tuple[Job, Row]] = []
+        running: dict[futures.Future[Outcomes], tuple[Job, Worker]] = {}
+        done: list[tuple[Job, Outcomes]] = []
         while waiting or running:
             while waiting and idle:
                 job, worker = waiting.pop(0), idle.pop()
@@ -135,7 +134,7 @@ def _named(protocol: Protocol, run: str) -> tuple[Protocol, str]:
 _on_this_thread = threading.local()  # of a Dask worker: its child process, and the run it serves
 
 
-def _run_in_child(shared: tuple[Protocol, str], job: Job) -> Row:
+def _run_in_child(shared: tuple[Protocol, str], job: Job) -> Outcomes:
     """A crash then costs the cluster no worker, and no run meets the modules of an earlier one."""
     protocol, run = shared
     mine = vars(_on_this_thread)
@@ -144,5 +143,5 @@ def _run_in_child(shared: tuple[Protocol, str], job: Job) -> Row:
         if "worker" in mine:
             mine["worker"].close()
         mine.update(run=run, worker=Worker(protocol, _IDLE_SECONDS))
-    result: Row = mine["worker"].run(job)
+    result: Outcomes = mine["worker"].run(job)
     return result

@@ -8,10 +8,9 @@ from collections import Counter
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from ...results.store import Row
-from .isolation import close_stdout
-from ..jobs import Job, failure, run_job
+from ..jobs import Job, Outcomes, run_job
 from ..protocol import Protocol
+from .isolation import close_stdout
 
 _DEATHS_ALLOWED = 2  # of one policy on one task; starting a process takes seconds
 _ONE_THREAD = {"FLEXENV_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -26,14 +25,14 @@ class Worker:
         self._closed, self._lock = False, threading.Lock()
         self._deaths: Counter[tuple[str, str]] = Counter()
 
-    def run(self, job: Job) -> Row:
+    def run(self, job: Job) -> Outcomes:
         """The job's result, which is a failure if its policy kills a new process."""
-        if self._deaths[job.key[:2]] >= _DEATHS_ALLOWED:
-            return failure("not run, as it killed its worker process on other episodes")
+        if self._deaths[_suspect(job)] >= _DEATHS_ALLOWED:
+            return job.failed("not run, as it killed its worker process on other episodes")
         while True:
             fresh = self._pool is None
             try:
-                result: Row = self._submit(job).result()
+                result: Outcomes = self._submit(job).result()
                 return result
             except BrokenExecutor as error:
                 self._pool = None
@@ -63,16 +62,20 @@ class Worker:
             )
             return self._pool.submit(_run_received, job)
 
-    def _blame(self, job: Job, error: BrokenExecutor) -> Row:
+    def _blame(self, job: Job, error: BrokenExecutor) -> Outcomes:
         code = re.search(r"\{(\w+\(-?\d+\))\}", str(error))
         how = f", with {code[1]}" if code else ""
         if job.policy is None:
             raise ChildProcessError(
-                f"a worker process died{how}, solving the optimum of {job.stage.task}; if memory "
+                f"a worker process died{how}, solving the optimum of {job.setup.name}; if memory "
                 "ran out, use fewer workers or loads; finished results are kept"
             ) from None
-        self._deaths[job.key[:2]] += 1
-        return failure(f"its worker process died{how}: a crash, an exit, or too little memory")
+        self._deaths[_suspect(job)] += 1
+        return job.failed(f"its worker process died{how}: a crash, an exit, or too little memory")
+
+
+def _suspect(job: Job) -> tuple[str, str]:
+    return job.setup.name, job.policy.name if job.policy else ""
 
 
 _received: list[Protocol] = []  # in the child: the protocol, sent once as its signal is large
@@ -92,5 +95,5 @@ def _leave_with(parent: int) -> None:
     os._exit(1)
 
 
-def _run_received(job: Job) -> Row:
+def _run_received(job: Job) -> Outcomes:
     return run_job(_received[0], job)

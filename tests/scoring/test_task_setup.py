@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from flexenv.scenarios.calendar import Clock
 from flexenv.scoring.results.store import differences
 from flexenv.scoring.running.plan import Plan
 from flexenv.scoring.running.protocol import Protocol
-from flexenv.scoring.running.sampling import spread
+from flexenv.scoring.running.sampling import by_energy, spread
 from flexenv.signals.sessions import Sessions
 from flexenv.signals.signal import Stretch
 
@@ -25,7 +26,7 @@ HOURLY = {"step_minutes": 60, "episode_steps": 24}
 pytestmark = pytest.mark.filterwarnings("ignore:step_minutes=60", "ignore:signal never changes")
 
 
-def plan(tasks=TASK, suite=None, episodes=None, loads=None, **options):
+def plan(tasks=TASK, suite=None, episodes=4, loads=None, **options):
     protocol = Protocol.checked(HOURLY | options, loads, 0, False, episodes)
     return Plan.of(protocol, "greedy", tasks, suite)
 
@@ -59,6 +60,22 @@ def test_episodes_cover_the_week_and_the_seasons_evenly(days, first):
     assert np.abs(chosen - (np.arange(52) + 0.5) * days / 52).max() <= 7
 
 
+@given(st.lists(st.floats(0, 100), min_size=1, max_size=60), st.integers(1, 30))
+def test_days_drawn_by_energy_are_weighted_back_to_the_whole(levels, count):
+    levels = np.array(levels)
+    pool = SimpleNamespace(usable=np.arange(len(levels)), reference=levels.__getitem__)
+    weights = by_energy(pool, count)
+    assert len(weights) == min(count, len(levels)) and min(weights.values()) >= 1
+    size = levels**2 + 0.1 * np.mean(levels**2)
+    assert sum(size[day] * weight for day, weight in weights.items()) == pytest.approx(size.sum())
+
+
+def test_a_stormy_day_is_certain_and_the_calm_ones_share_the_rest():
+    levels = np.array([1, 1, 30, 1, 1, 1, 1])
+    pool = SimpleNamespace(usable=np.arange(7), reference=levels.__getitem__)
+    assert by_energy(pool, 3) == pytest.approx({1: 3, 2: 1, 5: 3})
+
+
 def test_short_episodes_cover_the_hours_of_the_day_too():
     hours = np.arange(364 * 24)
     chosen = np.array(spread(hours, 52, [Clock(None, 60.0 * hours)], 60))
@@ -66,12 +83,12 @@ def test_short_episodes_cover_the_hours_of_the_day_too():
 
 
 def test_a_users_signal_or_log_has_its_week_covered():
-    stage = plan(signal=hourly(365), episodes=52, loads=2).stages[TASK]
-    assert set(np.bincount(np.array(stage.episodes) % 7)) == {7, 8}
+    stage = plan(signal=hourly(365), episodes=52, loads=2).setups[TASK]
+    assert set(np.bincount(np.array(list(stage.episodes)) % 7)) == {7, 8}
     with pytest.warns(UserWarning, match="sessions applies only to Charging-v0"):
-        stages = plan([TASK, "Charging-v0"], sessions=log(364), episodes=52).stages
-    assert set(np.bincount(np.array(stages["Charging-v0"].episodes) % 7)) == {7, 8}
-    assert stages[TASK].episodes == list(range(3, 364, 7))
+        stages = plan([TASK, "Charging-v0"], sessions=log(364), episodes=52).setups
+    assert set(np.bincount(np.array(list(stages["Charging-v0"].episodes)) % 7)) == {7, 8}
+    assert list(stages[TASK].episodes) == list(range(3, 364, 7))
 
 
 @pytest.mark.parametrize(
@@ -92,8 +109,8 @@ def test_a_users_signal_or_log_has_its_week_covered():
 )
 def test_a_factory_sees_no_scored_day(task, options, part, own_days):
     made = plan(task, loads=None if "sessions" in options else 2, **options)
-    stage = made.stages[task]
-    scored, practice = stage.scored_env(made.protocol), stage.practice_env(made.protocol)
+    stage = made.setups[task]
+    scored, practice = stage.scored_env(made.protocol), stage.training_env(made.protocol)
     open_days = practice.episodes.usable
     assert not days_in(scored, stage.episodes, part) & days_in(practice, open_days[:400], part)
     assert len(open_days) == own_days if own_days else len(open_days) > 364
@@ -109,7 +126,7 @@ def test_a_factory_is_handed_the_training_days():
 
 
 def test_held_out_days_are_the_last_and_a_split_without_them_is_noted():
-    assert plan(signal=hourly(20), hold_out=0.2).stages[TASK].episodes == [16, 17, 18, 19]
+    assert list(plan(signal=hourly(20), hold_out=0.2).setups[TASK].episodes) == [16, 17, 18, 19]
     with pytest.warns(UserWarning, match="no effect on your own signal"):
         plan(signal=hourly(20), split="test")
 
@@ -122,16 +139,16 @@ def test_a_suite_gives_each_option_to_the_tasks_that_can_use_it():
     assert "sessions applies only to Charging-v0, Homes-v0, Imbalance-v0, Neighbourhood-v0" in notes
     assert "full_scale has no effect on Balancing-v0" in notes
     assert sum(note.startswith("loads applies only to") for note in notes) == 1
-    played = {task: stage.played for task, stage in made.stages.items()}
-    assert len(played) == 10
-    assert played["Balancing-v0"] == {"loads": 20, "devices": {"windowed": 20}, "full_scale": None}
+    played = {task: stage.played for task, stage in made.setups.items()}
+    assert len(played) == len(flexenv.tasks.SUITES["all"])
+    assert (played["Balancing-v0"]["loads"], played["Balancing-v0"]["full_scale"]) == (20, None)
     assert played["Charging-v0"]["devices"] == {"charger": 2}
     assert played["Thermal-v0"]["hot_water"] == "synthetic hot-water use"
 
 
 def test_a_suite_leaves_out_the_task_that_refuses_devices():
     with pytest.warns(UserWarning, match="left out WindFirmingOptOut-v0"):
-        assert len(plan(None, fleet=Batteries(power=5, capacity=10)).stages) == 3
+        assert len(plan(None, fleet=Batteries(power=5, capacity=10)).setups) == 3
 
 
 @pytest.mark.parametrize(
