@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import Floats
-from ..loads.devices import KINDS
 from ..scenarios.episodes import Scenario
 from ..simulation.flows import FLOWS
 from ..simulation.problem import Problem
-from ..simulation.readings import Readings, readings
+from ..simulation.readings import Readings, gauges, readings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,8 +90,9 @@ class Episode:
             in the fleet), `name`, `kind`, the whole fleet's `reference`, and `requested`, `power`,
             `baseline` (kW) and `level` (kWh). Each of the fleet's readings follows, such as
             `temperature` with `temperature_low`, `temperature_high` and `temperature_baseline`,
-            as NaN for loads that lack it. With feeders come the load's `feeder` and that
-            feeder's `feeder_flow`, `feeder_overload` and `feeder_rating` (kW).
+            as NaN for loads that lack it; a kind of yours that names no `quantity` has `reading`.
+            With feeders come the load's `feeder` and that feeder's `feeder_flow`,
+            `feeder_overload` and `feeder_rating` (kW).
 
         Example:
             >>> import gymnasium as gym, flexenv
@@ -104,20 +104,23 @@ class Episode:
         import pandas as pd
 
         fleet, (steps, loads) = self.problem.fleet, self.power.shape
-        step = np.arange(steps)[:, None]
+        step, kinds = np.arange(steps)[:, None], np.empty(loads, object)
+        for group in fleet.groups:
+            kinds[group.places] = group.kind
         columns: dict[str, Any] = {
             "step": step,
             "hours": step * self.problem.step_minutes / 60,
             "load": np.arange(loads),
             "name": np.array(fleet.names or [f"load {load}" for load in range(loads)], object),
-            "kind": np.array(KINDS, object)[fleet.kind],
+            "kind": kinds,
             "reference": self.reference[:, None],
             **{name: getattr(self, name) for name in ("requested", "power", "baseline", "level")},
         }
-        for quantity, reading in self.readings._asdict().items():
-            if not np.isnan(reading.value).all():
-                for part, values in reading._asdict().items():
-                    columns[f"{quantity}_{part}".removesuffix("_value")] = values
+        for devices, places, reading in gauges(self.problem, self.scenario, self.level):
+            for part, values in reading._asdict().items():
+                name = f"{devices.quantity or 'reading'}_{part}".removesuffix("_value")
+                column = columns.setdefault(name, np.full((steps, loads), np.nan))
+                column[:, places] = values / devices.shown_scale
         if feeders := fleet.feeders:
             columns["feeder"] = np.array(feeders.names or range(len(feeders)))[feeders.index]
             columns |= {name: getattr(self, name)[:, feeders.index] for name in FLOWS}

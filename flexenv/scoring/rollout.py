@@ -95,7 +95,7 @@ def play(
         seed = int(env.np_random.integers(2**63))
     # The network must see a distributed policy itself, to stand between its two sides.
     inner = caller.agent if distributed and network else caller
-    connected = network.connect(inner, env, seed, first["episode_index"])
+    connected = network.connect(inner, env, seed or 0, first["episode_index"])
     return _steps(env, connected, observation, 1)
 
 

@@ -112,15 +112,15 @@ class TestStoredRuns:
 
     def test_resuming_redoes_only_what_was_cut_off(self, file, monkeypatch):
         lines = file.read_bytes().splitlines(keepends=True)
-        file.write_bytes(b"".join(lines[:3]) + lines[3][:50])
+        file.write_bytes(b"".join(lines[:4]) + lines[4][:50])
         partial = flexenv.read_results(file).summary()["tasks"][TASK]
-        assert [line["status"] for line in partial] == ["unfinished"] * 2
+        assert [line["status"] for line in partial] == ["ok", "unfinished"]
         attempts, attempt = [], executors.run_job
         monkeypatch.setattr(
             executors, "run_job", lambda *args: attempts.extend(args[1].episodes) or attempt(*args)
         )
         resumed = run(["greedy", "dual-ascent"], out=file.parent)
-        assert len(attempts) == 3
+        assert len(attempts) == 2
         assert untimed(resumed) == untimed(self.first)
         assert flexenv.read_results(file.parent).summary() == resumed.summary()
 

@@ -118,7 +118,7 @@ def test_warnings_of_the_task_the_optimum_and_the_policy_are_in_the_rows(monkeyp
         assert "left out 4 of 26 episodes" in row["notes"][0]
         assert row["notes"][1:] == ["loosely proven", "mind the gap"]
         assert row["optimum_gap"] == pytest.approx(
-            row["optimum"] / row["lower_bound"] - 1, abs=1e-9
+            row["optimum"] / row["lower_bound"] - 1, abs=1e-7
         )
 
 

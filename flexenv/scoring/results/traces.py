@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Floats
 from ...loads.feeders import Feeders
-from ...simulation.gauges import PLURALS, Gauge, gauges
+from ...simulation.readings import Gauge, gauges
 from ..episode import Episode
 
 _STEPS, _LOADS, _FEEDERS = 576, 50, 20
@@ -18,7 +18,7 @@ def policy_trace(episode: Episode) -> dict[str, Any]:
     fleet, power = problem.fleet, episode.power[:_STEPS]
     shown = np.argsort(fleet.weight, kind="stable")[:: -(-len(fleet) // _LOADS)]
     percent = 100 * power[:, shown] / np.where(fleet.rating > 0, fleet.rating, 1)[shown]
-    found = gauges(fleet, episode.readings) if problem.stores else []
+    found = gauges(problem, episode.scenario, episode.level)
     return {
         "reference": _rounded(episode.reference),
         "total": _rounded(power.sum(axis=1)),
@@ -38,8 +38,8 @@ def _device(gauge: Gauge, weight: Floats) -> dict[str, Any]:
     busy = np.flatnonzero(present >= max(np.median(present), present.any()))
     chosen = busy[np.argsort(weight[gauge.loads[busy]], kind="stable")[(len(busy) - 1) // 2]]
     series = {name: _rounded(part[:, chosen]) for name, part in gauge.reading._asdict().items()}
-    load = int(gauge.loads[chosen])
-    return {"kind": PLURALS[gauge.kind], "label": gauge.label, "load": load, **series}
+    devices, load = gauge.devices, int(gauge.loads[chosen])
+    return {"kind": devices.plural, "label": devices.label, "load": load, **series}
 
 
 def _feeders(episode: Episode, feeders: Feeders) -> list[dict[str, Any]]:

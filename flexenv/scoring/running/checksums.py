@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._checks import Floats
 from ...envs.single import FlexEnv
-from ...loads.devices import FIGURES
-from ...loads.fleet import COLUMNS, Fleet
+from ...loads import digests
+from ...loads.fleet import Fleet
 from ...signals.sessions import Sessions
 from ...signals.signal import Signal
 
@@ -28,12 +28,7 @@ def of(*arrays: Any, labels: Any = None) -> str:
 
 
 def of_fleet(fleet: Fleet | None) -> str | None:
-    if fleet is None:
-        return None
-    figures = [getattr(fleet.devices, name) for name in ("kind", *FIGURES) if fleet.devices]
-    if feeders := fleet.feeders:
-        figures += [feeders.index, feeders.rating, feeders.penalty]
-    return of(*(getattr(fleet, name) for name in COLUMNS), fleet.window_minutes, *figures)
+    return None if fleet is None else digests.checksum(fleet)
 
 
 def of_signal(signal: Signal | None) -> str | None:

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from gymnasium.utils import seeding
 
 from ...files.atomic import replacing
@@ -52,7 +53,7 @@ def optima(protocol: Protocol, setup: TaskSetup, episodes: Sequence[int]) -> dic
         envs = setup.scored_batch(protocol, len(missing))
         paper = find(PAPER).build(setup.training_env(protocol))
         steps = play_batch(envs, paper, protocol.seed, list(missing), protocol.network)
-        costs = sum(step.info["cost"] for step in steps)
+        costs = np.sum([step.info["cost"] for step in steps], axis=0)
         for (episode, entry), cost in zip(missing.items(), costs, strict=True):
             found[episode]["paper_cost"] = float(cost)
             _write(entry, found[episode])

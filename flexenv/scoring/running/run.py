@@ -90,7 +90,7 @@ class _Run:
         if not (self._file and rows):
             return []
         if resuming.still_hold(self._plan, policy, rows, self._execute):
-            if (first := rows[0].get("continues", rows[0]["fingerprint"])) != policy.fingerprint:
+            if (first := rows[0].get("continues") or rows[0]["fingerprint"]) != policy.fingerprint:
                 self._continues[policy.name] = first
             return []
         aside = store.set_aside(self._file, policy.name)

@@ -22,7 +22,7 @@ def by_energy(pool: Episodes, count: int) -> dict[int, float]:
     share to itself is taken for certain, and stands for itself alone.
     """
     usable = pool.usable
-    energy = np.array([np.square(pool.reference(episode)).sum() for episode in usable])
+    energy = np.array([np.square(pool.reference(episode)).sum() for episode in usable.tolist()])
     size = energy + (_FLOOR * energy.mean() or 1.0)
     order = np.argsort(size, kind="stable")
     usable, size, count = usable[order], size[order], min(count, len(usable))

@@ -11,7 +11,6 @@ import numpy as np
 from ..._checks import one_of, whole
 from ...envs.single import FlexEnv
 from ...envs.vector import FlexVectorEnv
-from ...loads.devices import CHARGER, KINDS
 from ...optimum.episode import check_counts
 from ...scenarios.disturbances import inputs_of
 from ...scenarios.references import EPISODE_STEPS
@@ -67,7 +66,8 @@ class TaskSetup:
     def of(cls, protocol: Protocol, task: Task) -> "TaskSetup":
         with noting() as notes:
             own = protocol.on(task)
-            options = own.options | {"loads": own.loads} | dict.fromkeys(_unused(own, task))
+            options: dict[str, Any] = own.options | {"loads": own.loads}
+            options |= dict.fromkeys(_unused(own, task))
             env = FlexEnv(task.bare(), **options)
         if env.qos != (protocol.options["qos"] or "enforce"):
             raise ValueError(f"{task.name} sets qos, which a run's tasks share; give qos as well")
@@ -179,7 +179,7 @@ def _unused(protocol: Protocol, task: Task) -> list[str]:
     fleet = task.fleet(protocol.fleet_size)
     unused = [name for name in given if name not in inputs_of(fleet)]
     brings = "sessions" in given and options["sessions"].power is not None
-    if brings and protocol.loads is not None and (fleet.kind == CHARGER).all():
+    if brings and protocol.loads is not None and fleet.using("sessions").all():
         unused.append("loads")
     return unused
 
@@ -191,7 +191,7 @@ def _record(protocol: Protocol, env: FlexEnv, task: Task) -> Row:
         signal = task.signal.split(protocol.options["split"])
     played = {
         "loads": len(fleet),
-        "devices": {KINDS[k]: int(n) for k, n in enumerate(np.bincount(fleet.kind)) if n},
+        "devices": {group.kind: len(group.places) for group in fleet.groups},
         "full_scale": pool.full_scale,
         **pool.sources,
         **({"feeders": len(fleet.feeders)} if fleet.feeders else {}),
