@@ -75,7 +75,8 @@ def test_it_does_not_leave_a_car_to_the_last_moment():
 
     policies = Greedy(env), MPC(env), Knowing(env, hedge=0)
     greedy, planned, knowing = (rollout(env, policy).cost for policy in policies)
-    assert best <= knowing < 1.01 * best < planned < 0.8 * greedy
+    assert knowing == pytest.approx(best, rel=1e-3)
+    assert 1.01 * best < planned < 0.8 * greedy
 
 
 @pytest.mark.parametrize("wrong", [lambda x: x[:, 1:], lambda x: x * np.nan])
