@@ -26,13 +26,16 @@ if TYPE_CHECKING:
     from .files.weather import read_weather
     from .loads.windowed.projection import project
     from .optimum.solve import solve_optimum
-    from .scoring.results.results import read_results
+    from .report.figures import draw_figures
+    from .report.writing import write_report
+    from .scoring.results import Results, read_results
     from .scoring.running.benchmark import benchmark
 
 __version__ = "0.2.0"
 __all__ = [
     "Fleet",
     "NotApplicable",
+    "Results",
     "Signal",
     "SignalStatistics",
     "SyntheticSignal",
@@ -40,6 +43,7 @@ __all__ = [
     "describe",
     "devices",
     "distributed",
+    "draw_figures",
     "project",
     "read_results",
     "read_sessions",
@@ -49,20 +53,24 @@ __all__ = [
     "rollout",
     "solve_optimum",
     "synthetic_signal",
+    "write_report",
 ]
 
 # Imported on first use, because they load Numba, pandas, SciPy or an extra.
 _LAZY = {
     "DifferentiableBatch": ".envs.differentiable",
+    "Results": ".scoring.results",
     "SB3VecEnv": ".envs.sb3",
     "benchmark": ".scoring.running.benchmark",
+    "draw_figures": ".report.figures",
     "parallel_env": ".envs.parallel",
     "project": ".loads.windowed.projection",
-    "read_results": ".scoring.results.results",
+    "read_results": ".scoring.results",
     "read_sessions": ".files.sessions",
     "read_signal": ".files.signal.read",
     "read_weather": ".files.weather",
     "solve_optimum": ".optimum.solve",
+    "write_report": ".report.writing",
 }
 
 

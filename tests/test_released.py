@@ -11,7 +11,6 @@ import pytest
 import flexenv
 from flexenv.baselines import ProjectedGradient
 from flexenv.baselines.paper import figures, tables
-from flexenv.report.page import write_report
 
 STORED = Path(__file__).parent / "stored"
 
@@ -41,7 +40,7 @@ def test_results_of_format_1(tmp_path):
     greedy, broken = results.summary()["tasks"]["WindFirming-v0"]
     assert (greedy["cost"], greedy["against_paper"]["value"]) == pytest.approx((5.12898, -0.314486))
     assert (broken["policy"], broken["status"]) == ("broken", "failed")
-    assert len(write_report(results, tmp_path)) == 3
+    assert len(flexenv.write_report(results, tmp_path)) == 3
 
 
 def test_the_papers_results_of_format_1(tmp_path):

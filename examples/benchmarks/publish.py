@@ -10,16 +10,16 @@ import json
 from pathlib import Path
 
 import flexenv
-from flexenv.scoring.results import setting, tables
 from flexenv.scoring.results.comparison import BASELINES
-from flexenv.scoring.results.markdown import overview
+from flexenv.scoring.results.text import setting
+from flexenv.scoring.results.text.overview import Overview, suites
 from flexenv.tasks import SUITES
 
 
 def pack(results, path):
     """Write the rows without their traces, and with no more digits than a score can show."""
     summary = results.summary()
-    if problems := tables.troubles(summary):
+    if problems := Overview.of(summary).troubles():
         raise SystemExit(" ".join(problems))
     whole = summary["settings"]["protocol"] == "full" and tuple(summary["tasks"]) == SUITES["all"]
     if path == BASELINES and not (whole and summary["signal"].startswith("synthetic")):
@@ -38,11 +38,11 @@ def shortened(row):
     return kept
 
 
-def print_tables(summary):
+def print_tables(results):
     """The README's table, and then one with intervals for each suite."""
-    blocks = [" ".join(setting.introduction(summary)), overview(summary, list(summary["tasks"]))]
-    blocks += [overview(summary, tasks, intervals=True) for tasks in tables.suites(summary)]
-    print(*blocks, tables.key(summary, "Bold:"), sep="\n\n")
+    summary = results.summary()
+    by_suite = [results.to_markdown(tasks, intervals=True) for tasks in suites(summary).values()]
+    print(setting.introduction(summary), results.to_markdown(), *by_suite, sep="\n\n")
 
 
 if __name__ == "__main__":
@@ -53,6 +53,6 @@ if __name__ == "__main__":
     if arguments.pack and not arguments.runs:
         parser.error("name the run to pack before --pack")
     results = flexenv.read_results(*arguments.runs, baselines=not arguments.runs)
-    print_tables(results.summary())
+    print_tables(results)
     if arguments.pack:
         pack(results, arguments.pack)

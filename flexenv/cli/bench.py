@@ -1,16 +1,14 @@
 """`flexenv bench`."""
 
-import ast
 import atexit
 import glob
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from . import options as data
-from .report import AsJson, Details, present
+from .report import AsJson, Details, Export, literal, name_and_values, present, swept_values
 
 RESULTS = Path("flexenv-results")
 
@@ -97,6 +95,7 @@ def bench(
     scheduler: Annotated[
         str | None, _option(_RUN, "Run on this Dask scheduler instead.", metavar="ADDRESS")
     ] = None,
+    export: Export = None,
     details: Details = False,
     as_json: AsJson = False,
 ) -> None:
@@ -110,6 +109,7 @@ def bench(
         flexenv bench --task Charging-v0 --sessions log.csv --details
         flexenv bench --task Homes-v0 --sweep loss=0,0.1,0.3
     """
+    from ..report.writing import checked_exports
     from ..scoring.running.benchmark import plans_of
     from ..scoring.running.protocol import noting
     from ..scoring.running.resuming import folder_for
@@ -119,8 +119,12 @@ def bench(
 
     if episode and episodes is not None:
         raise ValueError("give either --episodes (how many) or --episode (which)")
-    wanted = episode or (None if episodes is None else _value(episodes))
-    policies, swept = _policies(policy or [], method or []), _sweep(sweep)
+    kinds = checked_exports(export or ())
+    wanted = episode or (None if episodes is None else literal(episodes))
+    policies, swept = (
+        _policies(policy or [], method or []),
+        None if sweep is None else swept_values(sweep),
+    )
     with noting() as notes:
         settings = own.load()
     settings |= {"loads": loads, "seed": seed, "loss": loss, "delay": delay, "qos": qos}
@@ -133,7 +137,7 @@ def bench(
             results = run(plans, folder, workers, scheduler, progress)
     if as_json:
         atexit.register(close_stdout)  # some libraries print only as the process ends
-    present(results, folder, details, as_json)
+    present(results, folder, details, as_json, export=kinds)
     if failed := sorted({row["policy"] for row in results.failures}):
         typer.echo(f"Failed: {', '.join(failed)}", err=True)
         raise typer.Exit(1)
@@ -145,32 +149,8 @@ def _policies(named: list[str], methods: list[str]) -> Any:
         return named or None
     policies: dict[str, Any] = {name: name for name in named}
     for text in methods:
-        name, parts = _name_and_values("--method", text, "ppo=run0,run1,run2")
+        name, parts = name_and_values("--method", text, "ppo=run0,run1,run2")
         if name in policies:
             raise ValueError(f"two policies are called {name!r}; give --method another name")
         policies[name] = [each for part in parts for each in sorted(glob.glob(part)) or [part]]
     return policies
-
-
-def _sweep(text: str | None) -> dict[str, list[Any]] | None:
-    if text is None:
-        return None
-    name, values = _name_and_values("--sweep", text, "horizon=1,5,12")
-    return {name.replace("-", "_"): [_value(value) for value in values]}
-
-
-def _name_and_values(flag: str, text: str, example: str) -> tuple[str, list[str]]:
-    name, _, listed = text.partition("=")
-    values = [value.strip() for value in re.split(r",(?![^(]*\))", listed)]  # not within brackets
-    if not (name.strip() and all(values)):
-        raise ValueError(f"{flag} takes a name and its values, such as {example}, not {text!r}")
-    return name.strip(), values
-
-
-def _value(text: str) -> Any:
-    """A number, True, False or None, or else the text itself."""
-    try:
-        value = ast.literal_eval(text)
-    except (SyntaxError, ValueError):
-        return text
-    return value if isinstance(value, int | float | None) else text

@@ -1,81 +1,134 @@
-"""The page's charts of one episode: a panel for each policy that has a trace."""
+"""Figures of one episode, with a strip for each policy that has a trace."""
 
-from collections.abc import Iterable
-from html import escape
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from matplotlib import colormaps
-from numpy.typing import ArrayLike, NDArray
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from ..scoring.results import setting
+from ..scoring.results.standings import Line, Standings
 from ..scoring.results.store import Row
-from .chart import Axis, band, chart, curve, pixels, tag
+from ..scoring.results.text import setting
+from .drawing import BLUE, GREEN, GREY, ORANGE, RED, Strip, entry, figure_of, short, span
 
-_HEIGHT = 110  # pixels
-_SHADES = 20  # of a heat map, on each side of zero
-
-
-def sections(rows: list[Row], optimum: list[float] | None) -> str:
-    """Tracking, each kind of device, and the heat maps."""
-    first, traces = rows[0], [row["trace"] for row in rows]
-    hours = len(traces[0]["total"]) * first["settings"]["step_minutes"] / 60
-    x = Axis.linear(0, hours, (1, 2, 3, 6, 10))
-    x = Axis(0, hours, [(place, f"{label} h") for place, label in x.ticks])
-
-    def section(title: str, key: str, y: Axis, marks: Iterable[str], opened: bool = True) -> str:
-        panels = (
-            tag("h4", escape(row["policy"])) + chart(x, y, mark, title, _HEIGHT)
-            for row, mark in zip(rows, marks, strict=True)
-        )
-        grid = tag("div", "".join(tag("figure", panel) for panel in panels), class_="panels")
-        heading = tag("summary", escape(title)) + tag("ul", key, class_="key")
-        return tag("details", heading + grid, open="open" * opened)
-
-    parts = [tag("h3", escape(f"A closer look: {setting.occasion(first)}"))]
-    parts.append(section("Total power against the reference, kW", *_tracking(traces, optimum)))
-    kinds = zip(*(trace.get("devices", ()) for trace in traces), strict=False)
-    for place, devices in enumerate(kinds):
-        title = "{label}: one of the {kind} (load {load})".format_map(devices[0])
-        parts.append(section(title, *_device(devices), opened=place == 0))
-    title = "Heat maps: each load's power as a share of its rating"
-    return "".join([*parts, section(title, *_heat_maps(traces), opened=False)])
+_WITHIN = "#dff1e6"
 
 
-def _key(**styles: str) -> str:
-    return "".join(tag("li", tag("i", class_=style) + text) for style, text in styles.items())
+class TracedEpisode:
+    """The episode of a task that its rows keep series of.
 
+    Attributes:
+        traces: by policy, best first. A method has that of its first seed.
+    """
 
-def _tracking(traces: list[Row], optimum: list[float] | None) -> tuple[str, Axis, list[str]]:
-    reference = traces[0]["reference"]
-    y = Axis.around(np.concatenate([reference, optimum or [], *(each["total"] for each in traces)]))
-    key, behind = _key(reference="Reference", policy="Policy"), curve(reference, y, "reference")
-    if optimum:
-        key, behind = key + _key(optimum="Optimum"), behind + curve(optimum, y, "optimum")
-    return key, y, [behind + curve(trace["total"], y, "policy") for trace in traces]
+    def __init__(self, standings: Standings, lines: list[Line], played: Row) -> None:
+        shown = next((row["episode"] for row in standings.rows if "trace" in row), None)
+        self.traces: dict[str, Row] = {}
+        for line in lines:
+            for row in reversed(standings.groups[line["policy"]]):
+                if row["episode"] == shown and "trace" in row:
+                    self.traces[line["policy"]] = row["trace"]
+        kept = (row for row in standings.rows if row["episode"] == shown and "optimum_trace" in row)
+        self._optimum = next((row["optimum_trace"] for row in kept), None)
+        self._first: Row = next(iter(self.traces.values()), {"total": []})
+        self._title = f"{played['task']}, {setting.occasion(played, shown or 0)}"
+        self._step = played["step_minutes"] / 60
+        self._hours = np.arange(len(self._first["total"])) * self._step
 
+    def figures(self) -> Iterator[tuple[str, Figure]]:
+        """Each figure that the traces allow, with the start of its name."""
+        if not self.traces:
+            return
+        yield "tracking", self._tracking()
+        if self._first.get("feeders"):
+            yield "feeders", self._feeders()
+        kinds = zip(*(trace.get("devices", ()) for trace in self.traces.values()), strict=False)
+        for devices in kinds:
+            yield f"device-{devices[0]['kind']}", self._device(devices)
+        yield "loads", self._heat_maps()
 
-def _device(devices: tuple[Row, ...]) -> tuple[str, Axis, list[str]]:
-    low, high, alone = (devices[0][name] for name in ("low", "high", "baseline"))
-    y = Axis.around([low, high, *(device["value"] for device in devices)])
-    behind = band(low, high, y, "limits") + curve(alone, y, "reference")
-    key = _key(limits="Within its limits", reference="Left alone", policy="Under the policy")
-    return key, y, [behind + curve(device["value"], y, "policy") for device in devices]
+    def _axes(self, count: int, title: str, y_label: str, key: Sequence[Artist]) -> Axes:
+        axes = Strip.axes_for(count, f"{title}. {self._title}", y_label, key)
+        axes.set(xlim=(0, len(self._hours) * self._step), xlabel="Hours")
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 10]))
+        return axes
 
+    def _tracking(self) -> Figure:
+        """The reference with the best policy's total, and under it every policy's error."""
+        reference, hours = np.array(self._first["reference"], float), self._hours
+        errors = {name: trace["total"] - reference for name, trace in self.traces.items()}
+        least = [self._optimum - reference] if self._optimum else []
+        key = [entry("Reference", GREY), entry("Policy", BLUE), entry("Optimum", GREEN)]
+        title = "Error: total power minus the reference"
+        axes = self._axes(1 + len(errors), title, "kW", key[: 2 + len(least)])
+        best, total = next(iter(errors)), self._first["total"]
+        top = Strip(axes, 0, f"Reference, and the total of {best}", span(reference, total))
+        top.plot(hours, reference, GREY)
+        top.plot(hours, total, BLUE)
+        limits = span(*errors.values(), *least)
+        for place, (name, error) in enumerate(errors.items(), start=1):
+            strip = Strip(axes, place, name, limits)
+            for series in least:
+                strip.plot(hours, series, GREEN, lw=0.6)
+            strip.plot(hours, error, BLUE)
+        return figure_of(axes)
 
-def _heat_maps(traces: list[Row]) -> tuple[str, Axis, list[str]]:
-    palette = colormaps["RdBu_r"](np.linspace(0, 1, 2 * _SHADES + 1), bytes=True)[:, :3]
-    key = tag("li", "Rows: loads, from the least weight (bottom) to the greatest.")
-    for percent in (-100, -25, 0, 25, 100):
-        colour = "background:#" + palette[_shade(percent)].tobytes().hex()
-        key += tag("li", tag("i", class_="shade", style=colour) + f"{percent} %")
-    maps = [pixels(_shade(trace["percent_of_rating"][::-1]), palette) for trace in traces]
-    return key, Axis(0, 1), maps
+    def _feeders(self) -> Figure:
+        """Each feeder under the best policy, and under the rival that overloads feeders most."""
+        feeders = {name: trace["feeders"] for name, trace in self.traces.items()}
+        best, *rivals = feeders
+        rivals.sort(key=lambda name: -sum(each["overload_kwh"] for each in feeders[name]))
+        colours = dict(zip([best, *rivals], (BLUE, ORANGE), strict=False))
+        key = [entry(short(name, 18), colour) for name, colour in colours.items()]
+        key.append(entry("Rating", RED, ls="--", lw=0.8))
+        axes = self._axes(len(feeders[best]), "Each feeder's flow and overload", "kW", key)
+        for place, feeder in enumerate(feeders[best]):
+            shown, rating = [feeders[name][place] for name in colours], feeder["rating"]
+            overloads = " and ".join(f"{each['overload_kwh']:,.1f}" for each in shown)
+            name = f"{short(str(feeder['name']), 16)}: {rating:,.4g} kW, overload {overloads} kWh"
+            limits = span(rating, *(each["flow"] for each in shown))
+            strip = Strip(axes, place, name, limits)
+            for limit in (limit for limit in (rating, -rating) if limit > limits[0]):
+                strip.plot(axes.get_xlim(), [limit, limit], RED, ls="--")
+            for each, colour in reversed([*zip(shown, colours.values(), strict=True)]):
+                flow = np.array(each["flow"], float)
+                strip.fill(self._hours, flow.clip(-rating, rating), flow, "#f6b8b8")
+                strip.plot(self._hours, flow, colour)
+        return figure_of(axes)
 
+    def _device(self, devices: tuple[Row, ...]) -> Figure:
+        first = devices[0]
+        key = [entry("Limits", _WITHIN, lw=7), entry("Left alone", GREY), entry("Policy", BLUE)]
+        title = "One of the {kind} (load {load})".format_map(first)
+        axes = self._axes(len(devices), title, first["label"], key)
+        limits = span(first["low"], first["high"], *(device["value"] for device in devices))
+        for place, (name, device) in enumerate(zip(self.traces, devices, strict=True)):
+            strip = Strip(axes, place, name, limits)
+            strip.fill(self._hours, first["low"], first["high"], _WITHIN)
+            strip.plot(self._hours, first["baseline"], GREY, lw=0.6)
+            strip.plot(self._hours, device["value"], BLUE)
+        return figure_of(axes)
 
-def _shade(percent: ArrayLike) -> NDArray[np.uint8]:
-    """A place in the palette, by the square root, since most loads stay far below their rating."""
-    share = np.clip(np.asarray(percent) / 100, -1, 1)
-    place: NDArray[np.uint8] = np.rint(_SHADES * (1 + np.sign(share) * abs(share) ** 0.5)).astype(
-        "B"
-    )
-    return place
+    def _heat_maps(self) -> Figure:
+        """Shaded by the square root, since most loads stay far below their rating."""
+        key = [entry("-100 %", "#053061", lw=7), entry("+25 %", "#d6604d", lw=7)]
+        key.append(entry("+100 %", "#67001f", lw=7))
+        title = "Each load's power as a share of its rating"
+        axes = self._axes(len(self.traces), title, "Loads, by weight", key)
+        for place, (name, trace) in enumerate(self.traces.items()):
+            share = np.array(trace["percent_of_rating"][::-1]) / 100
+            bottom, top = Strip(axes, place, name, (0, 1), {}).at([0, 1])
+            extent = (*axes.get_xlim(), bottom, top)
+            shades = np.sign(share) * abs(share) ** 0.5
+            axes.imshow(
+                shades,
+                "RdBu_r",
+                vmin=-1,
+                vmax=1,
+                aspect="auto",
+                interpolation="none",
+                extent=extent,
+            )
+        return figure_of(axes)

@@ -1,51 +1,72 @@
-"""The tracking plot, saved beside the page. Users' names are text, never read as mathematics."""
+"""Every figure of a set of results."""
 
-import io
-import textwrap
-import warnings
+import re
+from typing import NamedTuple
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from ..scoring.results import setting, tables
-from ..scoring.results.store import Row
-from .chart import Axis
+from ..scoring.results.results import Results
+from ..scoring.results.standings import Standings
+from ..scoring.results.summary import Summary, by_task, summarise
+from ..scoring.results.text.overview import Overview, suites
+from . import drawing, scores
+from .episode import TracedEpisode
 
-_WIDTH, _PANEL, _TOP, _BOTTOM = 10.0, 1.1, 0.85, 0.5  # inches
-_BLUE, _GREEN = "#1668b3", "#2e9e5b"
+
+class Drawn(NamedTuple):
+    """A figure, a name that is safe for its file, and its task, if it is of one."""
+
+    name: str
+    task: str | None
+    figure: Figure
 
 
-def tracking(rows: list[Row], optimum: list[float] | None) -> bytes:
-    """A PNG of the reference, the optimum and the total power, in a strip for each traced row.
+def draw_figures(results: Results) -> dict[str, Figure]:
+    """Draw the report's figures, to change them or to save them in any format.
 
-    The strips share one pair of axes, since making axes is most of what Matplotlib spends.
+    Args:
+        results: from `benchmark`, `sweep` or `read_results`.
+
+    Returns:
+        Matplotlib figures by name. A task has `scores-TASK` and `daily-TASK` and, from the episode
+        that was traced, `tracking-TASK`, `loads-TASK`, `device-KIND-TASK` and `feeders-TASK`. A
+        suite has `time-SUITE`. A sweep has `sweep`, and no other if a setting is swept.
+
+    Example:
+        >>> rows = flexenv.read_results(baselines=True).rows
+        >>> homes = flexenv.Results([row for row in rows if row["task"] == "Homes-v0"])
+        >>> sorted(flexenv.draw_figures(homes))
+        ['daily-Homes-v0', 'scores-Homes-v0', 'time-devices']
     """
-    first, height = rows[0], _TOP + _PANEL * len(rows) + _BOTTOM
-    figure = Figure((_WIDTH, height))
-    axes = figure.add_axes((0.08, _BOTTOM / height, 0.9, _PANEL * len(rows) / height))
-    shared = [("Reference", first["trace"]["reference"], "0.25", 0.8)]
-    shared += [("Optimum", optimum, _GREEN, 1.0)] if optimum else []
-    totals = [row["trace"]["total"] for row in rows]
-    y = Axis.around([*totals, *(series for _, series, _, _ in shared)])
-    hours = np.arange(len(totals[0])) * first["settings"]["step_minutes"] / 60
-    ticks: dict[float, str] = {}
-    for strip, (row, total) in enumerate(zip(rows, totals, strict=True)):
-        floor = -120 * strip  # a strip is 100 high, with its name above it
-        for label, series, colour, width in [*shared, ("Policy", total, _BLUE, 1.2)]:
-            heights = floor + y.percent(series)
-            axes.plot(hours, heights, color=colour, lw=width, label=None if strip else label)
-        name = tables.short(row["policy"], 80)
-        axes.text(0, floor + 103, f" {name}", weight="bold", size=9, parse_math=False)
-        ticks |= {floor + y.percent(place): label for place, label in y.ticks[::2]}
-    axes.hlines(range(0, floor, -120), 0, hours[-1], color="0.7", lw=0.6)
-    axes.set_yticks(list(ticks), list(ticks.values()), size=8)
-    axes.set(xlabel="Hours", ylabel="kW", ylim=(floor, 120), xmargin=0)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
-    title = textwrap.fill(f"{first['task']}, {setting.occasion(first)}", 115, max_lines=2)
-    figure.text(0.08, 1 - 0.12 / height, title, va="top", parse_math=False)
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the page shows a name that the font cannot
-        figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
-    return buffer.getvalue()
+    tasks = by_task(results.rows)
+    return {each.name: each.figure for each in drawn(summarise(results.rows, tasks), tasks)}
+
+
+def drawn(summary: Summary, tasks: dict[str, Standings]) -> list[Drawn]:
+    """The figures in the order of the page."""
+    found: list[Drawn] = []
+
+    def add(kind: str, task: str | None, figure: Figure | None) -> None:
+        name = re.sub("[^A-Za-z0-9-]", "_", f"{kind}-{task}" if task else kind)[:100]
+        while any(name.lower() == other.name.lower() for other in found):
+            name += "_"
+        if figure:
+            found.append(Drawn(name, task, figure))
+
+    with drawing.style():
+        if summary["sweep"]:
+            add("sweep", None, scores.sweep(Overview.of(summary)))
+            if summary["sweep"]["apart"]:
+                return found
+        else:
+            for suite, titles in suites(summary).items():
+                add(f"time-{suite}", None, scores.trade_off(summary, titles))
+        for task, lines in summary["tasks"].items():
+            if scored := scores.scored(lines):
+                add("scores", task, scores.ranking(task, scored))
+                add("daily", task, scores.daily(task, tasks[task], scored))
+            for kind, figure in TracedEpisode(
+                tasks[task], lines, summary["played"][task]
+            ).figures():
+                add(kind, task, figure)
+    return found

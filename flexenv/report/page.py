@@ -1,109 +1,118 @@
-"""Writing the report: one self-contained web page, Markdown tables and tracking plots."""
+"""The report as one self-contained web page."""
 
 import re
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files as package_files
-from pathlib import Path
 
-from ..files.atomic import replacing
-from ..scoring.results import setting, tables
-from ..scoring.results.markdown import markdown
-from ..scoring.results.results import Results
 from ..scoring.results.standings import Line
 from ..scoring.results.store import Row
-from . import episode, figures, scores
-from .chart import tag
+from ..scoring.results.summary import Summary
+from ..scoring.results.text import measures, setting
+from ..scoring.results.text.overview import BEST, TIED, Overview, marks, score
+from .drawing import saved
+from .figures import Drawn
 
 
-def write_report(results: Results, folder: Path) -> list[Path]:
-    """Write `report.html`, `report.md` and a tracking plot for each task; return their paths."""
-    summary = results.summary()
-    body, plots = [_opening(summary), scores.trade_offs(summary)], {}
+def page(summary: Summary, figures: list[Drawn]) -> str:
+    """The main table, each task's table and figures, and the run's record."""
+    overview = Overview.of(summary)
+    body = [
+        _tag("h1", "flexenv benchmark"),
+        _sentences([setting.introduction(summary)]),
+        _overview(overview),
+        _sentences([overview.key(), *overview.remarks()], "small"),
+        _panels(each for each in figures if each.task is None),
+    ]
     for task, lines in summary["tasks"].items():
-        body.append(_task(task, lines, summary["played"][task]))
-        rows, optimum = _traced([row for row in results.rows if row["task"] == task], lines)
-        if rows:
-            body.append(episode.sections(rows, optimum))
-            name = f"tracking-{re.sub(r'[^A-Za-z0-9-]', '_', task)}.png"
-            plots[name] = figures.tracking(rows, optimum)
-    body.append(tag("h2", "The columns") + _sentences([tables.LEGEND], "small"))
-    body.append(tag("h2", "Settings and versions") + _record(summary))
+        own = [each for each in figures if each.task == task]
+        body.append(_task(task, lines, summary["played"][task], own))
+    record = (_row([_tag("td", escape(value))], name) for name, value in setting.record(summary))
+    body.append(_tag("h2", "The columns") + _sentences([measures.LEGEND], "small"))
+    body.append(_tag("h2", "Settings and versions") + _table([], record, "record"))
     style = package_files(__package__).joinpath("page.css").read_text("utf-8")
-    page = (
+    return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>flexenv benchmark</title><style>{style}</style></head>\n<body>\n"
         + "\n".join(body)
         + "\n</body></html>\n"
     )
-    texts = {"report.html": page, "report.md": markdown(summary)}
-    files = {name: text.encode(errors="replace") for name, text in texts.items()} | plots
-    for name, content in files.items():
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(content)
-    return [folder / name for name in files]
 
 
-def _opening(summary: tables.Summary) -> str:
-    narrow = (_overview(summary, tasks, "overview narrow") for tasks in tables.suites(summary))
-    return (
-        tag("h1", "flexenv benchmark")
-        + _sentences([" ".join(setting.introduction(summary))])
-        + _overview(summary, list(summary["tasks"]), "overview")
-        + "".join(narrow)
-        + _sentences([tables.key(summary), *tables.troubles(summary)], "small")
-    )
-
-
-def _overview(summary: tables.Summary, tasks: list[str], style: str) -> str:
-    headings = ("<wbr>".join(map(escape, tables.words(task))) for task in tasks)
-    links = (tag("a", text, href=f"#{task}") for task, text in zip(tasks, headings, strict=True))
+def _overview(overview: Overview) -> str:
+    headings = [*map(escape, overview.headings)]
+    if not overview.summary["sweep"]:
+        pairs = zip(overview.tasks, headings, strict=True)
+        headings = [_tag("a", text, href=f"#{task}") for task, text in pairs]
     rows = []
-    for policy, lines in tables.by_policy(summary, tasks).items():
-        cells = (tag("td", escape(tables.score(ln)), data_mark=tables.mark(ln)) for ln in lines)
-        knows = tag("td", escape(tables.knowledge(lines)))
-        rows.append(tag("tr", tag("th", escape(policy)) + "".join(cells) + knows))
-    return _table(["Policy", *links, "Must know"], rows, style)
+    for name, row in zip(overview.names, overview.rows, strict=True):
+        cells = [*map(_score, row.cells), _tag("td", escape(measures.knowledge(row.lines)))]
+        rows.append(_row(cells, name))
+    table = _table([escape(overview.corner), *headings, "Must know"], rows, "overview")
+    return _tag("div", table, class_="scrolls")
 
 
-def _task(task: str, lines: list[Line], played: Row) -> str:
+def _score(line: Line | None) -> str:
+    style = {BEST: "best", TIED: "tied"}.get(marks(line)[:1], "")
+    return _tag("td", escape(score(line)) + _tag("span", marks(line)), class_=style)
+
+
+def _task(task: str, lines: list[Line], played: Row, figures: list[Drawn]) -> str:
+    headers, *cells = measures.table(lines)
     rows = []
-    for line in lines:
-        name, *cells = map(escape, tables.cells(line))
-        labelled = zip(cells, tables.HEADERS[1:], strict=True)
-        row = "".join(tag("td", cell, data_label=label) for cell, label in labelled)
-        rows.append(tag("tr", tag("th", name) + row, class_=line["status"]))
-    scored = scores.scored(lines)
+    for line, (name, *texts) in zip(lines, cells, strict=True):
+        parts = (re.sub(r" (\[.*\])$", r" <small>\1</small>", escape(text)) for text in texts)
+        labelled = zip(parts, headers[1:], strict=True)
+        row = [_tag("td", part, data_label=label) for part, label in labelled]
+        rows.append(_row(row, name, line["status"]))
+    closer = [each for each in figures if each.name.startswith(("device-", "loads-"))]
+    details = _tag("details", _tag("summary", "What the loads did") + _panels(closer))
     return (
-        tag("h2", escape(tables.title(task, lines)), id=task)
+        _tag("h2", escape(measures.title(task, lines)), id=task)
         + _sentences([setting.fleet(played)], "small")
-        + _table(list(tables.HEADERS), rows, "measures")
-        + _sentences(tables.notes(lines), "small")
-        + (scores.ranking(task, scored) if scored else "")
+        + _table(headers, rows, "measures")
+        + _sentences(measures.notes(lines), "small")
+        + _panels(each for each in figures if each not in closer)
+        + details * bool(closer)
     )
 
 
-def _traced(rows: list[Row], lines: list[Line]) -> tuple[list[Row], list[float] | None]:
-    """One episode's traced rows in the table's order, and its optimum's trace if that was kept."""
-    shown = next((row["episode"] for row in rows if "trace" in row), None)
-    rows = [row for row in rows if row["episode"] == shown]
-    traced = {row["policy"]: row for row in rows if "trace" in row}
-    optimum = next((row["optimum_trace"] for row in rows if "optimum_trace" in row), None)
-    return [traced[line["policy"]] for line in lines if line["policy"] in traced], optimum
+def _panels(figures: Iterable[Drawn]) -> str:
+    panels = (_tag("figure", _inline(each), id=each.name) for each in figures)
+    return _tag("div", "".join(panels), class_="panels")
 
 
-def _record(summary: tables.Summary) -> str:
-    rows = [
-        tag("tr", tag("th", escape(name)) + tag("td", escape(value)))
-        for name, value in setting.record(summary)
-    ]
-    return tag("table", tag("tbody", "".join(rows)), class_="record")
+def _inline(drawn: Drawn) -> str:
+    """A figure's SVG without its preamble, its groups' ids, or digits that no screen can show."""
+    svg = saved(drawn.figure, "svg").decode(errors="replace")
+    svg = re.sub(r"<metadata>.*?</style>", "<defs>", svg[svg.index("<svg") :], count=1, flags=re.S)
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg)
+
+    def shortened(element: re.Match[str]) -> str:
+        return re.sub(r"(\.\d\d)\d+", r"\1", element[0].replace(" \nL ", " "))
+
+    return re.sub("<(?:path|use) [^>]*>", shortened, svg)
 
 
-def _table(headers: list[str], rows: list[str], style: str) -> str:
-    head = tag("thead", tag("tr", "".join(tag("th", header) for header in headers)))
-    return tag("table", head + tag("tbody", "".join(rows)), class_=style)
+def _row(cells: list[str], name: str, style: str = "") -> str:
+    return _tag("tr", _tag("th", escape(name)) + "".join(cells), class_=style)
+
+
+def _table(headers: list[str], rows: Iterable[str], style: str) -> str:
+    head = _tag("thead", _tag("tr", "".join(_tag("th", header) for header in headers)))
+    return _tag("table", head * bool(headers) + _tag("tbody", "".join(rows)), class_=style)
 
 
 def _sentences(texts: list[str], style: str = "") -> str:
-    return "".join(tag("p", escape(text), class_=style) for text in texts)
+    return "".join(_tag("p", escape(text), class_=style) for text in texts)
+
+
+def _tag(name: str, content: str, **attributes: str) -> str:
+    """An element around `content`, which is markup. Attributes are escaped."""
+    pairs = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(value)}"'
+        for key, value in attributes.items()
+        if value
+    )
+    return f"<{name}{pairs}>{content}</{name}>"

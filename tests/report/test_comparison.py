@@ -1,16 +1,13 @@
 """Several runs on one table, and the shipped baselines beside them."""
 
 import json
-import runpy
 from pathlib import Path
 
 import pytest
 
 import flexenv
-from flexenv.scoring.results import comparison
-from flexenv.scoring.results.results import Results
+from flexenv.scoring.results import comparison, store
 
-PUBLISH = Path(__file__).parents[2] / "examples" / "benchmarks" / "publish.py"
 FULL, QUICK = {"protocol": "full", "episodes": 52}, {"protocol": "quick", "episodes": 4}
 
 
@@ -37,7 +34,8 @@ def test_a_finished_row_wins_over_a_failure_in_either_order(rows, save):
 @pytest.mark.parametrize(
     ("policy", "fields", "message"),
     [
-        ("yours", {"settings": {"horizon": 9}}, "other settings (horizon 5 against 9)"),
+        ("yours", {"settings": {"seed": 9}}, "other settings (seed 0 against 9)"),
+        ("yours", {"played": {"task_sha256": "edited"}}, "different episodes of WindFirming-v0"),
         ("mine", {"fingerprint": "other"}, "two versions of mine"),
         ("mine", {"fingerprint": "other", "task": "Balancing-v0"}, "two versions of mine"),
         ("yours", {"lower_bound": 90.0}, "different episodes of WindFirming-v0"),
@@ -61,16 +59,14 @@ def test_bad_input_gets_one_line(command, arguments, message):
 
 
 @pytest.fixture
-def ship(rows, monkeypatch, capsys):
+def ship(rows, monkeypatch):
     """Stand in for the shipped rows: episode k costs greedy 100 + k, and mpc 100."""
     costs, every = {"greedy": range(100, 152), "mpc": [100] * 52}, []
     for task in ("Balancing-v0", "WindFirming-v0"):
         for name, cost in costs.items():
             every += rows(name, [*map(float, cost)], task, FULL, trace={"total": [1.0]})
     monkeypatch.setattr(comparison, "BASELINES", Path("shipped.jsonl.gz"))
-    runpy.run_path(str(PUBLISH))["pack"](Results(every), Path("packed.jsonl.gz"))
-    Path("packed.jsonl.gz").rename(comparison.BASELINES)
-    capsys.readouterr()
+    store.pack(every, comparison.BASELINES)
 
 
 def test_the_baselines_join_a_quick_look_on_its_own_episodes(command, rows, save, ship):
@@ -80,6 +76,13 @@ def test_the_baselines_join_a_quick_look_on_its_own_episodes(command, rows, save
     assert list(json.loads(out)["tasks"]) == ["WindFirming-v0"]
     assert "another machine" in " ".join(command("report", run, "--baselines")[1].split())
     assert scores(command("report", "--baselines", "--json")[1])["greedy"] == 1.255
+
+
+def test_the_baselines_take_the_weights_of_the_sample_that_they_join(rows, save, ship):
+    own = rows("mine", [101] * 2, settings=QUICK | {"sampling": "energy"})
+    own = [own[0] | {"weight": 3.0}, own[1] | {"weight": 1.0, "episode": 40}]
+    found = flexenv.read_results(save("run", own), baselines=True).scores()
+    assert found.set_index("policy").score["greedy"] == (3 * 100 + 140) / 400
 
 
 def test_a_runs_own_policy_replaces_the_shipped_one(command, rows, save, ship):

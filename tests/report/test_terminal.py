@@ -13,7 +13,7 @@ from flexenv.report.terminal import print_summary
 from flexenv.scoring.results.results import Results
 from flexenv.tasks import SUITES, TASKS
 
-BEST, CLOSE, BEHIND = [110, 130, 150, 170], [120, 122, 160, 162], [111, 131, 151, 171]
+BEST, CLOSE = [110, 130, 150, 170] * 3, [120, 122, 160, 162] * 3
 
 
 @pytest.fixture
@@ -26,28 +26,19 @@ def printed(capsys):
 
 
 def cells(text, policy):
-    (line,) = re.findall(rf"^{policy}  +(.*)", text, re.M)
-    return line.split()
+    return re.search(rf"^{policy} +(.*)", text, re.M)[1].split()
 
 
-def test_a_tie_is_judged_by_the_paired_interval_not_by_the_gap(rows, printed):
-    text = printed(rows("best", BEST) + rows("close", CLOSE) + rows("behind", BEHIND))
-    scores = [cells(text, policy)[0] for policy in ("best", "close", "behind")]
-    assert scores == ["1.400*", "1.410=", "1.410"]
-
-
-def test_one_episode_ties_only_what_rounding_parts(rows, printed):
-    text = printed(rows("best", [120]) + rows("twin", [120.00001]) + rows("next", [120.1]))
-    assert [cells(text, name)[0] for name in ("best", "twin", "next")] == [
-        "1.200*",
-        "1.200=",
-        "1.201",
+def test_marks_and_flags_have_a_key(rows, printed):
+    passed = {"distributed": "passed", "numbers_up": 6, "numbers_down": 2}
+    every = rows("best", BEST) + rows("close", CLOSE, **passed)
+    text = printed(every + rows("claims", [300] * 12, information="broadcast only"))
+    assert [cells(text, name)[:2] for name in ("best", "close", "claims")] == [
+        ["1.400*", "every"],
+        ["D", "1.410#"],
+        ["?", "3.000"],
     ]
-
-
-def test_no_interval_reaches_below_the_lower_bound(rows):
-    lines = Results(rows("wild", [101, 102, 103, 900], lower_bound=99.0)).summary()["tasks"]
-    assert lines["WindFirming-v0"][0]["score"]["low"] == 0.99
+    assert "# both" in " ".join(text.split()) and "6 up, 2 down" in text
 
 
 def test_unenforced_results_have_no_winner(rows, printed):
@@ -60,12 +51,15 @@ def test_every_score_is_whole_at_any_width(rows, printed, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
     names = ["projected-gradient", "my/own/policies.py:AVeryLongName", *"abcdefghi"]
     scores = {
-        (name, task): 1.001 + place / 10 + column / 100
+        (name, task): 1 + place / 10 + column / 100
         for place, name in enumerate(names)
         for column, task in enumerate(SUITES["all"])
     }
     text = printed([rows(name, [100 * value], task)[0] for (name, task), value in scores.items()])
-    assert sorted(re.findall(r"\d\.\d{3}", text)) == sorted(f"{v:.3f}" for v in scores.values())
+    assert sorted(map(float, re.findall(r"\d\.\d+", text))) == pytest.approx(
+        sorted(scores.values())
+    )
+    assert all(task.removesuffix("-v0") in re.findall(r"\w+", text) for task in SUITES["all"])
     assert max(map(len, text.splitlines())) <= width
     if width >= 80:
         assert text.count("Policy") == 1 and len(text.splitlines()) <= 25
@@ -79,8 +73,8 @@ def test_what_has_no_score_says_why(rows, printed):
     for task in (first, third):
         every += rows("broken", BEST, task, status="failed", reason="KeyError: \x1b[2J[red]")
     text = printed(every)
-    assert cells(text, "picky") == ["n/a", "partly", "-"]
-    assert cells(text, "broken") == ["failed", "-", "failed"]
+    assert cells(text, "picky") == ["n/a", "part", "-"]
+    assert cells(text, "broken") == ["fail", "-", "fail"]
     assert "broken failed on Balancing-v0 and 1 more: KeyError:  [2J[red]" in text
     assert {row["policy"] for row in Results(every).failures} == {"broken"}
     assert "needs cars" not in text and "Tracking" not in text

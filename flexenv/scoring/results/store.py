@@ -151,7 +151,8 @@ def differences(old: Row, new: Row) -> str:
 def task_differences(old: Row, new: Row) -> str:
     """The same for two rows of one task, in what the task sets for itself."""
     names = [*USUAL, "task_sha256", "clocks_moved"]
-    return _in_words(*(row["settings"] | row.get("played", {}) for row in (old, new)), names)
+    old, new = (row["settings"] | row.get("played", {}) for row in (old, new))
+    return _in_words(old, new, names)
 
 
 def optimum_gap(row: Row) -> float:

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import traceback
 import warnings
 from collections.abc import Callable, Iterable
@@ -15,6 +14,7 @@ import numpy as np
 from ... import __version__
 from ...distributed import DistributedPolicy, check
 from ...simulation.problem import NotApplicable
+from ..results.standings import CLAIM
 from ..results.store import Row
 from ..results.traces import policy_trace
 from ..rollout import SUMMED, Step, episode_of, play, play_batch
@@ -29,7 +29,6 @@ from .workers.isolation import isolated
 Outcomes = dict[int, Row]
 """A job's share of the row of each of its episodes."""
 
-_CLAIM = re.compile("broadcast|distributed|decentrali", re.IGNORECASE)  # in `information`
 _NO_OVERLOAD = 1e-3  # kW: single-precision actions can take a flow this far past its rating
 
 # For each policy that has run in this process: its first fingerprint, and the files it has read.
@@ -180,7 +179,7 @@ def _attributes(made: Any, setup: TaskSetup) -> Row:
 
 def _verdict(protocol: Protocol, setup: TaskSetup, policy: PolicySpec, made: Any) -> Row:
     """Whether a policy that says it is distributed is so, tested on unscored days."""
-    claims = _CLAIM.search(str(getattr(made, "information", "")))
+    claims = CLAIM.search(str(getattr(made, "information", "")))
     if not (claims or isinstance(made, DistributedPolicy)):
         return {}
     key = setup.digest, policy.source, policy.fingerprint

@@ -1,0 +1,1 @@
+"""A summary as sentences and tables: plain cells, Markdown and LaTeX."""
