@@ -13,12 +13,12 @@ import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecFrameStack, VecNormalize
 
-from flexenv.adapters.agents import companions
-from flexenv.adapters.bare import through
-from flexenv.adapters.fit import check_agent, normalising
-from flexenv.adapters.stacks import active_names, all_layers
+from flexenv.adapters.checks import check_agent, looks_bare, normalising
+from flexenv.adapters.layers import transform_names
+from flexenv.adapters.policies import behind
+from flexenv.adapters.sb3_models import companions, last_observations, was_normalised
 from flexenv.adapters.stand_ins import BaseEnvSpec
-from flexenv.adapters.trained import last_observations, looks_bare, was_normalised
+from flexenv.adapters.subprocesses import all_layers
 from flexenv.scoring.rollout import Predictor
 
 from ..policy import EVERY_LIMIT
@@ -52,8 +52,8 @@ def load_zip(file: Path, env: Any) -> Predictor:
         statistics = _statistics(file, model, beside, ground)
         envs = normalising(DummyVecEnv([ground.make]), statistics, str(file))
     policy: Any = model
-    if envs is not None and active_names(trained := all_layers(envs)):
-        policy = through(model, trained, str(file))
+    if envs is not None and transform_names(trained := all_layers(envs)):
+        policy = behind(model, trained, str(file))
     check_agent(policy, layers, str(file))
     policy.information = getattr(model, "information", EVERY_LIMIT)
     found: Predictor = policy

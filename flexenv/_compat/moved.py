@@ -20,7 +20,10 @@ MOVED = {
     **_moved("signals.", "files.signal.", "read"),
     **_moved("simulation.", "scenarios.", "calendar episodes opt_out references"),
     **_moved("scoring.", "scoring.running.", "benchmark"),
-    **_moved("wrappers.", "adapters.", "bare calling layers narrowing stacks stand_ins trials"),
+    **{
+        f"flexenv.wrappers.{name}": "flexenv._compat.adapters"
+        for name in ("bare", "calling", "shells", "stacks", "stand_ins")
+    },
     "flexenv.controls.bids_loads": "flexenv.controls.bids.loads",
     "flexenv.controls.bids_market": "flexenv.controls.bids.market",
     "flexenv.controls.bids_signal": "flexenv.controls.bids.signal",
@@ -34,7 +37,7 @@ MOVED = {
     "flexenv.simulation.surroundings": "flexenv._compat.pickles",
     "flexenv.simulation.tasks": "flexenv.tasks",
     "flexenv.simulation.visits": "flexenv.scenarios.sessions",
-    "flexenv.wrappers.shells": "flexenv.wrappers.control_wrappers",
+    "flexenv.wrappers.bids": "flexenv.wrappers.shared",
 }
 
 

@@ -4,16 +4,23 @@ import inspect
 from numbers import Number
 from typing import Any
 
-from .trained import detached
+from .sb3_models import detached
 
 _ARGUMENTS = ("state", "episode_start", "deterministic")
 """Those of `predict`, after the observation."""
+
+AS_A_FACTORY = (
+    "A function or network given to benchmark is a factory, called with the environment. To score "
+    "a function act(observation), give `lambda env: act` or flexenv.wrappers.bare_policy(act, env)."
+    " For a PyTorch network, act returns network(torch.as_tensor(observation)).detach().numpy()"
+)
 
 
 class Caller:
     """`predict` for a function, or for a model whose own `predict` takes or returns less.
 
     Attributes:
+        agent: the model or the function.
         brief: whether the agent's own `predict` leaves arguments out, or it is a plain function.
     """
 
@@ -23,7 +30,7 @@ class Caller:
         if isinstance(agent, type) or not callable(function):
             raise ValueError(
                 "a policy must be an object with a predict method, such as Greedy(env), or a "
-                f"function of the observation, not {agent!r}"
+                f"function of the observation, not {agent!r}. {AS_A_FACTORY}"
             )
         self.agent = agent
         self._by_place, self._by_name, self._memory = _plan(function)
@@ -40,12 +47,18 @@ class Caller:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
+        """The action and the next state, which is None for an agent that returns only an action."""
         values = dict(zip(_ARGUMENTS, (state, episode_start, deterministic), strict=True))
         named = {name: values[name] for name in self._by_name}
         if self._memory and state is not None:
             named[self._memory] = state
         function = getattr(self.agent, "predict", self.agent)
-        answer = function(observation, *list(values.values())[: self._by_place], **named)
+        try:
+            answer = function(observation, *list(values.values())[: self._by_place], **named)
+        except TypeError as error:
+            if not hasattr(function, "forward"):
+                raise
+            raise TypeError(f"{error}. {AS_A_FACTORY}") from error
         # Two plain numbers are an action for two loads.
         pair = isinstance(answer, tuple) and len(answer) == 2
         if pair and not all(isinstance(part, Number) for part in answer):

@@ -162,10 +162,14 @@ class Shared(Control):
         return as_rows(self.features.own(seen) + own, self.features.broadcast(seen) + broadcast)
 
 
-def difference_rewards(fleet: Fleet, power: Floats, error: Floats) -> Floats:
-    """N times the reward that each load adds by drawing `power`, (..., N), and not resting."""
-    rest, error = fleet.rest, error[..., None]
+def difference_rewards(fleet: Fleet, info: dict[str, Any]) -> Floats:
+    """N times the reward that each load adds by not resting, (..., N), given a step's info."""
+    rest, power, error = fleet.rest, info["power"], np.asarray(info["error"])[..., None]
     saved = fleet.weight * (rest**2 - power**2) + (error - power + rest) ** 2 - error**2
+    if feeders := fleet.feeders:
+        flow, rating = info["feeder_flow"][..., feeders.index], feeders.rating[feeders.index]
+        resting, drawn = (np.maximum(abs(each) - rating, 0) for each in (flow - power + rest, flow))
+        saved += feeders.penalty * (resting**2 - drawn**2)
     rewards: Floats = saved * (len(fleet) / (2 * fleet.capacity))
     return rewards
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats
-from ..simulation.problem import Observation, describe
+from ..simulation.problem import Observation, Problem, describe
 
 State = tuple[NDArray[Any], ...]
 """What a policy remembers from step to step: arrays whose first axis runs over the batch."""
@@ -82,7 +82,7 @@ class Policy(ABC):
         if state is None:
             state = self.initial_state(len(rows))
             if state and episode_start is None:
-                self._warn_if_running(seen)
+                warn_if_running(type(self).__name__, self.problem, seen, stacklevel=4)
         elif any(len(part) != len(rows) for part in state):
             raise ValueError(f"state is not for a batch of {len(rows)}; pass None to start afresh")
         elif episode_start is not None and np.any(episode_start):
@@ -96,14 +96,16 @@ class Policy(ABC):
         if self.problem.horizon < 1:
             raise ValueError(f"{type(self).__name__} needs an environment with horizon=1 or more")
 
-    def _warn_if_running(self, seen: Observation) -> None:
-        fleet = self.problem.fleet
-        if abs(seen.previous_reference - fleet.rest.sum()).max() > 1e-5 * fleet.capacity:
-            warnings.warn(
-                f"{type(self).__name__} has a memory but got no state in mid-episode; "
-                "call it as `action, state = policy.predict(observation, state)`",
-                stacklevel=4,
-            )
+
+def warn_if_running(name: str, problem: Problem, seen: Observation, stacklevel: int) -> None:
+    """Warn that what is called `name` got no state, unless `seen` could be an episode's start."""
+    fleet = problem.fleet
+    if abs(seen.previous_reference - fleet.rest.sum()).max() > 1e-5 * fleet.capacity:
+        warnings.warn(
+            f"{name} has a memory but got no state in mid-episode; "
+            "call the policy as `action, state = policy.predict(observation, state)`",
+            stacklevel=stacklevel,
+        )
 
 
 def restarted(state: State, starting: NDArray[np.bool_], initial: Callable[[int], State]) -> State:

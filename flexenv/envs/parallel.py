@@ -129,7 +129,7 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
         )
         rewards = np.full(len(self.agents), team)
         if self._reward == "difference":
-            rewards = difference_rewards(self.problem.fleet, info["power"], np.array(info["error"]))
+            rewards = difference_rewards(self.problem.fleet, info)
         agents, self.agents = self.agents, [] if truncated else self.agents
         return (
             self._look(observation),

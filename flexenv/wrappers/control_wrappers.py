@@ -1,6 +1,5 @@
 """Gymnasium wrappers round a `Control`."""
 
-from importlib import import_module
 from typing import Any, SupportsFloat, TypeVar, cast
 
 import gymnasium as gym
@@ -27,14 +26,42 @@ def price_control(env: AnyEnv) -> AnyEnv:
 
     The observation is the broadcast alone. The action's range covers every price at which some
     load still responds, with finer steps near zero.
+
+    Args:
+        env: a single or a vector environment, with `horizon=1` or more.
+
+    Returns:
+        An environment of the same sort, whose action is one number.
+
+    Raises:
+        ValueError: if a wrapper has changed `env`'s spaces.
+
+    Example:
+        >>> price_control(gym.make("flexenv/WindFirming-v0")).action_space.shape
+        (1,)
     """
     return _wrapped(env, Price(bare_problem(env)))
 
 
 def residual_control(env: AnyEnv, base: Any) -> AnyEnv:
-    """Act by correcting `base`, a `Policy` or its class, whose action ends the observation.
+    """Act by correcting another policy, whose action ends the observation.
 
     Each load's correction is in widths of its safe interval, so an action of zeros is `base`.
+
+    Args:
+        env: a single or a vector environment.
+        base: a `Policy`, or its class.
+
+    Returns:
+        An environment of the same sort.
+
+    Raises:
+        ValueError: if a wrapper has changed `env`'s spaces, or `base` was built for another one.
+
+    Example:
+        >>> from flexenv.baselines import Greedy
+        >>> residual_control(gym.make("flexenv/WindFirming-v0", loads=3), Greedy).action_space.shape
+        (3,)
     """
     return _wrapped(env, Residual(bare_problem(env), built(base, env)))
 
@@ -168,12 +195,5 @@ class ControlledBatch(VectorWrapper):
 
 
 def _wrapped(env: AnyEnv, control: Control) -> AnyEnv:
-    shell: Any = ControlledBatch if isinstance(env, VectorEnv) else Controlled
-    return cast(AnyEnv, shell(env, control))
-
-
-def __getattr__(name: str) -> Any:
-    """Programs and pickles of release 0.1.0 look for these here."""
-    if name not in ("bare_policy", "_Translated"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".bare", __package__), name.lstrip("_"))
+    wrapper: Any = ControlledBatch if isinstance(env, VectorEnv) else Controlled
+    return cast(AnyEnv, wrapper(env, control))

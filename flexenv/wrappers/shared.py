@@ -7,6 +7,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from .._checks import Floats, one_of
 from ..controls.action_modes import REWARDS, Shared, difference_rewards
+from ..controls.bids.mode import Bids
 from .control_wrappers import Array, ControlledBatch, Info, bare_problem, built
 
 _ONE_A_LOAD = ("power", "requested", "baseline", "level", "final_obs")
@@ -27,13 +28,38 @@ def shared_control(
         reward: "team" gives each load the environment's reward. "difference" gives it that reward
             minus the one with this load at rest, times N; the other loads' noise mostly cancels.
             It refuses a reward wrapper beneath it.
+
+    Returns:
+        The vector environment of one row a load.
+
+    Raises:
+        ValueError: if a wrapper has changed `env`'s spaces, or `base` was built for another one.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> shared_control(gym.make_vec("flexenv/WindFirming-v0", 2, loads=3)).action_space.shape
+        (6, 1)
     """
     control = Shared(bare_problem(env), None if base is None else built(base, env))
-    return by_load(env, control, reward)
+    return _one_row_a_load(env, control, reward)
 
 
-def by_load(env: Any, control: Shared, reward: str) -> VectorEnv[Any, Any, Any]:
-    """A single or a vector environment behind a control of one row a load."""
+def bids_control(env: Any, *, reward: str = "difference") -> VectorEnv[Any, Any, Any]:
+    """As `shared_control`, but a row's action is a bid, and the grid clears all bids at one price.
+
+    The first number is the bid's value: above zero, the load draws less. The second is its
+    stiffness: above zero, the load keeps nearer to its last power or, if a device, to its baseline.
+    Actions of zero are `Greedy`. The arguments, result and errors are those of `shared_control`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> bids_control(gym.make("flexenv/WindFirming-v0", loads=3)).action_space.shape
+        (3, 2)
+    """
+    return _one_row_a_load(env, Bids(bare_problem(env)), reward)
+
+
+def _one_row_a_load(env: Any, control: Shared, reward: str) -> VectorEnv[Any, Any, Any]:
     one_of("reward", reward, REWARDS)
     return SharedBatch(env if isinstance(env, VectorEnv) else _BatchOfOne(env), control, reward)
 
@@ -86,7 +112,7 @@ class SharedBatch(ControlledBatch):
         for part in (info, info.get("final_info", {})):
             if "power" in part:
                 stepped = part["_power"] & ~restarting
-                rewards[stepped] = difference_rewards(fleet, part["power"], part["error"])[stepped]
+                rewards[stepped] = difference_rewards(fleet, part)[stepped]
                 own[stepped] = -part["cost"][stepped] / fleet.capacity
         if (abs(team - own) > 1e-6 * abs(own))[~restarting].any():
             raise ValueError(
