@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from flexenv.distributed.base import BROADCAST_ONLY, EVERY_LIMIT, Policy, State
@@ -25,7 +26,10 @@ class Setting(Generic[Value]):
         return value  # type: ignore[no-any-return]
 
     def __set__(self, policy: Any, value: Value) -> None:
-        setattr(getattr(policy, self._side), self._name, value)
+        for side in ("make_loads", "make_grid"):  # from which the check builds its own instances
+            if self._name in getattr(make := getattr(policy, side), "keywords", ()):
+                setattr(policy, side, partial(make, **{self._name: value}))
+        policy.build_sides()
 
 
 def rebuilt(

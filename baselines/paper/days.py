@@ -111,10 +111,7 @@ class Days:
         env: Any = gym.make_vec(
             self.task, count, qos=qos, horizon=horizon, signal=self.signal, **self.options
         )
-        observation, _ = env.reset(seed=0)
-        for row, episode in enumerate(self.episodes.tolist()):
-            only = np.arange(count) == row
-            observation, _ = env.reset(options={"episode": episode, "reset_mask": only})
+        observation, _ = env.reset(seed=0, options={"episode": self.episodes.tolist()})
         actor, state = network.connect(policy(env, **settings), env, 0, self.episodes), None
         for _ in range(env.episodes.steps):
             action, state = actor.predict(observation, state)

@@ -11,9 +11,11 @@ from copy import copy, deepcopy
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from .._checks import Floats, whole
+from ..loads.fleet import Fleet
 from ..simulation.problem import Problem
 from .base import State
 from .network import Network
@@ -24,7 +26,10 @@ from .views import Indices
 _NETWORKS = (Network(), Network(loss=0.3, delay=1))
 _SINGLES = 3  # instances that hold one load
 _TOLERANCE = 1e-4  # of the largest recorded value; single precision varies with an array's size
-_PEEKING = "it uses other loads' values, or an object that it shares with the grid"
+_PEEKING = (
+    "it uses other loads' values or their number (take those from `constants` or a broadcast), the "
+    "environment, or an object that it shares with the grid"
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Verdict:
         return self.status == "passed"
 
 
-def check(policy: Any, env: Any, *, steps: int = 16, seed: int = 0) -> Verdict:
+def check(policy: Any, env: Any, *, steps: int = 72, seed: int = 0) -> Verdict:
     """Test that a policy's loads use only their own values and what the grid broadcasts.
 
     It catches honest mistakes that show within the stretch; it is no sandbox.
@@ -59,6 +64,9 @@ def check(policy: Any, env: Any, *, steps: int = 16, seed: int = 0) -> Verdict:
 
     Returns:
         The verdict, with the reason for a failure.
+
+    Raises:
+        ValueError: if `env` is a vector environment.
 
     Example:
         >>> import gymnasium as gym
@@ -135,6 +143,7 @@ def _record(
         observation, _, terminated, truncated, _ = env.step(action)
         if terminated or truncated:
             break
+    env.reset(seed=seed + 1)  # so that a side that reads the environment cannot repeat itself
     return calls
 
 
@@ -169,22 +178,28 @@ def _replay_loads(policy: DistributedPolicy, calls: list[_Call], parts: list[Ind
         if _differ(total, call.result, by_column=call.name == "message"):
             raise _Broken(
                 f"at step {call.view.step[0]}, the loads' {call.name}s change when the loads are "
-                f"split among separate instances: {_PEEKING}, or a random generator in place of "
-                "own.random"
+                f"split among separate instances: {_PEEKING}; or it keeps a memory outside its "
+                "state, or has a random generator in place of own.random"
             )
 
 
 def _replay_grid(policy: DistributedPolicy, calls: list[_Call]) -> None:
     who = "the grid's side, on its own,"
     side = _attempt(who, deepcopy(policy.make_grid), policy.grid_problem())
+    for name, value in vars(side).items():
+        if isinstance(value, Fleet | Problem | gym.Env):
+            raise _Broken(
+                f"the grid's side holds every load's limits in its {name!r}; it may know only the "
+                "sums and extremes that the loads give to `constants`"
+            )
     state = _attempt(who, side.initial_state, 1)
     for call in calls:
         result, state = _attempt(who, side.broadcast, call.view, state)
         if _differ(np.asarray(result, np.float64), call.result):
             raise _Broken(
                 f"at step {call.view.step[0]}, the broadcast changes when the grid's side is given "
-                "only the sums: it uses an object that it shares with the loads, or keeps a memory "
-                "outside its state"
+                "only the sums: it uses the environment or an object that it shares with the "
+                "loads, keeps a memory outside its state, or draws random numbers"
             )
 
 
@@ -222,7 +237,6 @@ def _split(problem: Problem, seed: int) -> list[Indices]:
 
 
 def _problem_of(problem: Problem, places: Indices) -> Problem:
-    part = Problem(problem.fleet.take(places), problem.step_minutes, problem.horizon)
+    part = Problem(problem.fleet.take(places), **{name: getattr(problem, name) for name in PUBLIC})
     part.window_steps = problem.window_steps  # which sets the depth of every load's history
-    vars(part).update({name: getattr(problem, name, None) for name in PUBLIC})
     return part

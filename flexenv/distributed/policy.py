@@ -76,9 +76,13 @@ class DistributedPolicy(Policy):
             if values.shape[:1] != (len(self.problem.fleet),):
                 raise ValueError(f"per_load[{name!r}] must have one row a load, not {values.shape}")
         self.make_loads, self.make_grid = loads, grid
+        self.build_sides()
+
+    def build_sides(self) -> None:
+        """Build `loads` and `grid` afresh, from `make_loads` and `make_grid`."""
         self.constants = Constants(self.problem)
-        self.loads = loads(self.problem, self.constants, **self.per_load)
-        self.grid = grid(self.grid_problem())
+        self.loads = self.make_loads(self.problem, self.constants, **self.per_load)
+        self.grid = self.make_grid(self.grid_problem())
         if not (isinstance(self.loads, LoadSide) and isinstance(self.grid, GridSide)):
             raise ValueError("loads must be a subclass of LoadSide, and grid one of GridSide")
         self._feeder, self._feeders = feeder_index(self.problem)
@@ -89,10 +93,8 @@ class DistributedPolicy(Policy):
         problem, feeders = self.problem, self.problem.fleet.feeders
         return GridProblem(
             loads=len(problem.fleet),
-            step_minutes=problem.step_minutes,
-            horizon=problem.horizon,
             constants=deepcopy(self.constants.results),
-            **{name: getattr(problem, name, None) for name in PUBLIC},
+            **{name: getattr(problem, name) for name in PUBLIC},
             rating=None if feeders is None else feeders.rating,
             penalty=0.0 if feeders is None else feeders.penalty,
         )

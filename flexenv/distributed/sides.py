@@ -12,7 +12,7 @@ from ..simulation.problem import Problem
 from .base import State
 from .views import GridView, Indices, LoadView, Summed
 
-PUBLIC = ("statistics", "forecast", "episode_steps")
+PUBLIC = ("step_minutes", "horizon", "statistics", "forecast", "episode_steps")
 """What a `Problem` says of the task and not of the loads, so that both sides may know it."""
 
 

@@ -16,7 +16,7 @@ from flexenv.baselines import (
     SharingADMM,
     sharing_stores,
 )
-from flexenv.baselines.paper.devices import strays
+from flexenv.baselines.paper.experiments.devices import strays
 from flexenv.devices import Batteries, Chargers
 from flexenv.loads.storage.projection import nearest_plans
 from flexenv.signals.sessions import Sessions

@@ -1,6 +1,9 @@
 """`check` passes honest policies, and rejects each way of breaking the rules with its reason."""
 
+import runpy
 from functools import partial
+from itertools import count
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -16,7 +19,7 @@ SHARED = {}
 
 
 def make(**options):
-    return gym.make("flexenv/WindFirming-v0", **{"fleet": FLEET, "episode_steps": 20} | options)
+    return gym.make("flexenv/WindFirming-v0", **{"fleet": FLEET, "episode_steps": 52} | options)
 
 
 class Loads(LoadSide):
@@ -115,6 +118,26 @@ BROKEN = {
         sending(lambda own: summed(own, own.connected, 0 * own.feeder)),
         "another feeder",
     ),
+    "the number of loads": (
+        requesting(lambda _, own: own.heard[..., 0] / own.safe_max.shape[1]),
+        "their number .take those from `constants`",
+    ),
+    "its feeder's other loads": (
+        requesting(
+            lambda self, own: self.problem.fleet.feeders.sum(own.safe_max)[:, own.feeder] / 9
+        ),
+        "requests change",
+    ),
+    "a peek after some hours": (
+        requesting(lambda _, own: own.safe_max.mean(1, keepdims=True) * (own.step[:, None] > 48)),
+        "at step 49",
+    ),
+    "a counter in the class": (
+        type(
+            "Loads", (requesting(lambda self, own: own.safe_max / next(self.n)),), {"n": count(1)}
+        ),
+        "memory outside its state",
+    ),
     "a shared generator": (
         requesting(lambda _, own: np.random.default_rng(0).random(own.safe_max.shape)),
         "own.random",
@@ -165,6 +188,31 @@ def test_an_object_given_to_both_sides_fails():
     assert "shares with the grid" in check(policy, env).reason
 
 
+def test_loads_that_read_the_reference_from_the_environment_fail():
+    env = make()
+    loads = requesting(lambda _, own: env.unwrapped.scenario.reference[own.step, None] / 9)
+    assert "the environment" in check(DistributedPolicy(env, loads, Grid), env).reason
+
+
+def test_a_grid_that_is_handed_the_fleet_fails():
+    class Knowing(Grid):
+        def __init__(self, problem):
+            self.problem, self.loads = problem, FLEET
+
+    env = make()
+    assert "limits in its 'loads'" in check(DistributedPolicy(env, Loads, Knowing), env).reason
+
+
+def test_a_baseline_whose_settings_were_changed_later_passes_and_uses_them():
+    env, settings = make(episode_steps=8), {"step_size": 0.01, "horizon": 2}
+    policy = ProjectedGradient(env)
+    for name, value in settings.items():
+        setattr(policy, name, value)
+    assert check(policy, env).numbers_down == 3
+    wanted = flexenv.rollout(env, ProjectedGradient(env, **settings))
+    assert flexenv.rollout(env, policy).cost == wanted.cost
+
+
 @pytest.mark.parametrize("method", ["act", "predict"])
 def test_a_subclass_or_an_instance_that_acts_by_itself_fails(method):
     env = make()
@@ -191,13 +239,15 @@ def test_a_mere_claim_is_unchecked():
 )
 def test_honest_loads_pass(loads):
     env = make()
-    verdict = check(DistributedPolicy(env, loads, Grid, rounds=2), env)
+    verdict = check(DistributedPolicy(env, loads, Grid, rounds=2), env, steps=12)
     assert (verdict.status, verdict.numbers_up, verdict.numbers_down) == ("passed", 2, 2)
 
 
+PUMPS = runpy.run_path(Path(__file__).parents[2] / "examples" / "own_device.py")["PoolPumps"]
 HOMES = flexenv.describe(gym.make("flexenv/Homes-v0", loads=8)).fleet
 FLEETS = {
     "feeders": FLEET,
+    "a user's kind": Fleet.of(PUMPS(power=[1, 2, 3], hours=[6, 8, 10]), Fleet.mixed(2)),
     "one load": Fleet.mixed(1),
     "an idle load": Fleet(power_min=0, power_max=[0, 3, 4], energy_max=[np.inf, np.inf, 1]),
     "stores and windows": Fleet.of(HOMES, Fleet.mixed(3)).with_feeders(np.arange(11) % 2, 9),

@@ -221,9 +221,12 @@ def test_a_wrapper_may_repeat_an_action():
     np.testing.assert_array_equal(requests(bare_policy(Recurrent(env), env)), wanted)
 
 
-def test_it_works_on_devices():
+@pytest.mark.parametrize("rating", [None, 2])
+def test_it_works_on_devices_and_rewards_count_overloads(rating):
     def homes():
-        return gym.make("flexenv/Homes-v0", loads=8, episode_steps=STEPS)
+        fleet = flexenv.describe(gym.make("flexenv/Homes-v0", loads=8)).fleet
+        fleet = fleet.with_feeders(np.arange(8) % 2, rating) if rating else fleet
+        return gym.make("flexenv/Homes-v0", fleet=fleet, episode_steps=STEPS)
 
     env = Feedback(homes())
     got = requests(bare_policy(Recurrent(env), env), homes())

@@ -13,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import sb3_contrib
+import torch
 import yaml
 from gymnasium import wrappers
 from sb3_contrib.common.wrappers import TimeFeatureWrapper
@@ -335,6 +336,29 @@ def test_a_function_or_predict_may_take_the_observation_alone(act):
     for agent in (act, having(act), having(lambda seen, **all_the_rest: act(seen))):
         requested = flexenv.rollout(make(fleet=fleet), agent).requested
         np.testing.assert_allclose(requested[-1], fleet.power_max / 2)
+
+
+def test_a_network_or_a_function_in_place_of_a_factory_gets_a_remedy_that_works():
+    network = torch.nn.Linear(make().observation_space.shape[0], 3)
+
+    def act(observation):
+        return network(torch.as_tensor(observation)).detach().numpy()
+
+    mistakes = {
+        "network": network,
+        "network from a factory": lambda env: network,
+        "function": act,
+        "product": lambda obs: np.ones((3, 26)) @ obs,
+        "slice": lambda values: values[:3],
+        "constant": lambda values: np.zeros(3),
+    }
+    policies = mistakes | {"remedy": lambda env: act, "broken": lambda env: 1 / 0}
+    results = flexenv.benchmark(policies, TASK, episodes=[0], workers=1, split="train", **OPTIONS)
+    rows = {row["policy"]: row for row in results.rows}
+    assert {name for name in rows if "lambda env: act" in rows[name].get("reason", "")} == {
+        *mistakes
+    }
+    assert rows["remedy"]["cost"] == pytest.approx(cost(act))
 
 
 def test_the_manuals_code_gives_a_table(tmp_path, monkeypatch):

@@ -147,6 +147,21 @@ def test_each_device_has_its_own_info_and_difference_reward(mode):
         np.testing.assert_allclose(rewards[:8], saved, atol=1e-9)
 
 
+def test_a_difference_reward_counts_the_feeders_overloads():
+    fleet = Fleet(power_min=-9, power_max=[9, 9, 9]).with_feeders([0, 0, 1], [4, 1], penalty=3)
+
+    def reward(power):
+        env = gym.make("flexenv/WindFirming-v0", fleet=fleet, reference=[2.0])
+        env.reset()
+        return env.step(power / 9)[1]
+
+    power = np.array([6.0, -1.0, -3.0])
+    envs = shared_control(gym.make("flexenv/WindFirming-v0", fleet=fleet, reference=[2.0]))
+    envs.reset()
+    wanted = [3 * (reward(power) - reward(power * others)) for others in 1 - np.eye(3)]
+    np.testing.assert_allclose(envs.step(power[:, None] / 9)[1], wanted, atol=1e-4)
+
+
 def test_the_step_that_restarts_a_fleet_earns_nothing():
     envs = shared_control(
         gym.make_vec(

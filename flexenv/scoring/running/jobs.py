@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
+from ...adapters.agents import call_factory
 from ...distributed import DistributedPolicy, check
 from ...simulation.problem import NotApplicable
 from ..results.standings import CLAIM
@@ -104,7 +105,7 @@ def _alone(
         factory = policy.factory()  # its module runs once, so under a seed that no episode changes
         reseed(protocol.seed + episode)
         try:
-            made = factory(setup.training_env(protocol))
+            made = call_factory(factory, setup.training_env(protocol))
         except NotApplicable as error:
             return _failure(str(error), "not applicable")
         except ValueError as error:

@@ -1,3 +1,0 @@
-"""Moved to `experiments.devices`."""
-
-from .experiments.devices import strays as strays
