@@ -4,11 +4,12 @@ import functools
 import pickle
 import re
 import runpy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from importlib.metadata import entry_points
 from numbers import Real
+from pathlib import Path
 from typing import Any, Literal
 from warnings import catch_warnings, warn
 
@@ -83,8 +84,9 @@ class Task:
         for name in given:
             one_of("option", name, OPTIONS)
         given = {name: value for name, value in given.items() if value is not None}
-        if not len(given.setdefault("exclude", ())):
-            del given["exclude"]
+        if not isinstance(exclude := given.pop("exclude", ()), Collection):
+            raise ValueError(f"exclude takes a list of episodes, such as [3, 4], not {exclude!r}")
+        given |= {"exclude": exclude} if len(exclude) else {}
         aside = {other for name in given for other in _REPLACES.get(name, ())}
         own = {name: value for name, value in self.defaults.items() if name not in aside}
         if "loads" in given and "fleet" in own and "fleet" not in given:
@@ -102,7 +104,7 @@ class Task:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.built_in:
-            return _built_in, (self.name, dict(self.defaults))
+            return _built_in, (self.name, bool(self.defaults))
         return _unpickled, (cloudpickle.dumps(vars(self)),)  # its fleet may be a lambda
 
     def __deepcopy__(self, memo: object) -> "Task":
@@ -157,12 +159,14 @@ def register_task(
     if positive("share", share) > 10:
         raise ValueError(f"share is a fraction of capacity, such as 0.5, not {share:g}")
     if not callable(fleet):
-        defaults["fleet"] = fixed = as_fleet(fleet)
+        defaults["fleet"] = as_fleet(fleet)
         if defaults.get("loads") is not None:
             raise ValueError("loads needs a fleet that is a function of their number; leave it out")
-        fleet = lambda _: fixed  # noqa: E731
-    signal = SIGNALS.get(signal, signal) if isinstance(signal, str) else signal
-    task = Task(name, fleet, share=float(share))
+    if isinstance(signal, str):
+        if signal not in SIGNALS and not Path(signal).suffix and not Path(signal).exists():
+            raise ValueError(f"signal={signal!r} is neither {', '.join(SIGNALS)} nor a file")
+        signal = SIGNALS.get(signal, signal)
+    task = Task(name, lambda n: as_fleet(fleet(n) if callable(fleet) else fleet), share=share)
     if isinstance(signal, SyntheticSignal):
         task = replace(task, signal=signal)
     else:
@@ -241,10 +245,11 @@ def _spec(name: str) -> Any:
 def _run(module: str) -> None:
     try:
         _ = runpy.run_path(module) if module.endswith(".py") else import_module(module)
-    except (ImportError, OSError) as error:
+    except Exception as error:
         raise ValueError(
-            f"cannot load tasks from {module} ({error}); give an installed module or a .py file"
-        ) from None
+            f"cannot load tasks from {module} ({type(error).__name__}: {error}); give an installed "
+            "module or a .py file that runs"
+        ) from error
 
 
 def _from_gymnasium(name: str, spec: Any) -> Task:
@@ -283,8 +288,8 @@ def _from_gymnasium(name: str, spec: Any) -> Task:
     return _with_defaults(task, {k: v for k, v in options.items() if k not in usual})
 
 
-def _built_in(name: str, defaults: Options) -> Task:
-    return TASKS[name] if defaults else TASKS[name].bare()
+def _built_in(name: str, with_defaults: bool) -> Task:
+    return TASKS[name] if with_defaults else TASKS[name].bare()
 
 
 def _unpickled(content: bytes) -> Task:

@@ -36,20 +36,24 @@ def list_(
 
 def _task(name: str, task: Task) -> dict[str, Any]:
     options = task.options({})
-    fleet = task.fleet(options["loads"] or LOADS)
-    loads = ", ".join(group.plural for group in fleet.groups)
-    loads += {"steps": ", asked for too much", "stretched": " that only draw power"}.get(
-        task.reference, ""
-    )
-    loads += " that may opt out" * task.opt_out
-    loads += f", on {counted(len(fleet.feeders), 'feeder')}" if fleet.feeders else ""
     return {
         "task": name,
         "suite": next((suite for suite, names in SUITES.items() if name in names), None),
         "forecast": "causal" if task.causal else "exact",
         "step": duration(options["step_minutes"]),
-        "loads": loads,
+        "loads": _loads(task, options["loads"] or LOADS),
     }
+
+
+def _loads(task: Task, count: int) -> str:
+    try:
+        fleet = task.fleet(count)
+    except Exception as error:  # another package's broken task must not hide the rest
+        return f"Cannot be built: {error}"
+    remarks = {"steps": ", asked for too much", "stretched": " that only draw power"}
+    words = ", ".join(group.plural for group in fleet.groups) + remarks.get(task.reference, "")
+    words += " that may opt out" * task.opt_out
+    return words + (f", on {counted(len(fleet.feeders), 'feeder')}" if fleet.feeders else "")
 
 
 def _policy(entry: EntryPoint) -> dict[str, Any]:

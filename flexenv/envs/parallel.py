@@ -2,6 +2,7 @@
 
 import copy
 from collections import Counter
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -91,21 +92,21 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
         self.state_space = env.observation_space
         self._control, self._spaces = control, control.spaces()
         self._view: View | None = None
-        self._own_spaces: dict[str, tuple[Box, Box]] = {}
 
-    @property
+    @cached_property
     def observation_spaces(self) -> dict[str, Box]:
-        return {agent: self.observation_space(agent) for agent in self.possible_agents}
+        """A copy for each agent, so that each has a generator of its own."""
+        return {agent: copy.deepcopy(self._spaces[0]) for agent in self.possible_agents}
 
-    @property
+    @cached_property
     def action_spaces(self) -> dict[str, Box]:
-        return {agent: self.action_space(agent) for agent in self.possible_agents}
+        return {agent: copy.deepcopy(self._spaces[1]) for agent in self.possible_agents}
 
     def observation_space(self, agent: str) -> Box:
-        return self._spaces_of(agent)[0]
+        return self.observation_spaces[self._known(agent)]
 
     def action_space(self, agent: str) -> Box:
-        return self._spaces_of(agent)[1]
+        return self.action_spaces[self._known(agent)]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -182,10 +183,7 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
                 raise ValueError(f"the action of {agent} must be one finite number, not {value}")
         return [value.item() for value in values]
 
-    def _spaces_of(self, agent: str) -> tuple[Box, Box]:
-        """Made on first use, and one pair an agent, so that each has a generator of its own."""
-        if agent not in self._own_spaces:
-            if agent not in self.possible_agents:
-                raise ValueError(f"unknown agent {agent!r}; see possible_agents")
-            self._own_spaces[agent] = copy.deepcopy(self._spaces)
-        return self._own_spaces[agent]
+    def _known(self, agent: str) -> str:
+        if agent not in self.action_spaces:
+            raise ValueError(f"unknown agent {agent!r}; see possible_agents")
+        return agent

@@ -25,6 +25,13 @@ class SB3VecEnv(VecEnv):
     Args:
         envs: an id, or a vector environment (wrapped or not) in `SAME_STEP` autoreset mode.
         options: with an id, `num_envs` and the environment's other arguments.
+
+    Raises:
+        ValueError: if an option is invalid, or `envs` is in another autoreset mode.
+
+    Example:
+        >>> SB3VecEnv("flexenv/Batteries-v0", num_envs=4, loads=10).reset().shape
+        (4, 100)
     """
 
     def __init__(self, envs: str | VectorEnv[Any, Any, Any], **options: Any) -> None:

@@ -33,37 +33,48 @@ _NUMBERS = MEASURES + COUNTS
 class FlexEnv(Built, gym.Env[Array, Array]):
     """N flexible loads follow a reference s(t) within their limits.
 
+    `gym.make("flexenv/Homes-v0", **options)` builds it, and `gym.make_vec` a fast batch of them.
+    `flexenv list` names the ids.
+
     Action:
         `Box(-1, 1, (N,))`, mapped linearly onto each load's power range; for a device that is
-        ±power about its baseline. Values outside are clipped.
-        NaN, infinity or a wrong shape raises, and the state stays as it was.
+        ±`fleet.rating` about its baseline. Values outside are clipped. Each load then draws the
+        nearest power d in its safe interval, from which it can keep all its limits. NaN, infinity
+        or a wrong shape raises, and the state stays as it was.
 
     Observation:
-        A flat float32 `Box`, whose parts `describe(env).decode` names.
+        A flat float32 `Box`. `describe(env).decode(observation)` names its parts, in kW and kWh:
+        the forecast, the last reference, the time within the hour, and each load's recent powers
+        and safe interval. With devices it adds the time of day, and each one's band, level, bounds
+        on the level and hours left. With feeders it adds each one's last flow, overload and rating,
+        and the devices' baselines. The forecast and the reference lie within ±10, and the rest
+        within ±1.
 
     Reward:
-        -cost / capacity, where cost = (Σ weight_i d_i² + (Σ d_i - s)²) / 2 for drawn powers d.
+        -cost / capacity, where cost = (Σ weight_i d_i² + (Σ d_i - s)² + penalty Σ overload²) / 2
+        and capacity is the sum of the loads' ratings. Only feeders can have an overload.
 
     Start and end:
         Every load starts at rest. `reset` draws an episode; `options={"episode": k}` takes the
-        signal's k-th block. The last step truncates; nothing terminates; a further step raises.
+        signal's k-th block. The seed also decides opt-outs, synthetic sessions, hot-water use and
+        lost requests. The last step truncates; nothing terminates; a further step raises.
 
     Info:
         `episode_index`; `requested` and `power` ((N,), kW); `cost`; `reference` and `error` (kW);
         the number of loads `clipped`, with `ramp_breaches` and with `energy_breaches`; and their
         summed `ramp_excess` (kW/min) and `energy_excess` (kWh). With devices, also `baseline`
         ((N,), kW) and `level` ((N,), kWh, after the step). With feeders, also `feeder_flow`,
-        `feeder_overload` and `feeder_rating` ((F,), kW), and `cost` includes their penalty. `reset`
-        gives the same keys, with zeros for all but `episode_index` and `feeder_rating`.
+        `feeder_overload` and `feeder_rating` ((F,), kW). `reset` gives the same keys,
+        with zeros for all but `episode_index` and `feeder_rating`.
 
     An option that is left out takes the task's own value, if it has one, or else the default below.
 
     Args:
         task: set by the id.
-        fleet: replaces the task's own.
+        fleet: a `Fleet` or a group from `flexenv.devices`, which replaces the task's own.
         loads: instead, the size of the task's own fleet, 100 by default.
         signal: a `Signal`, a file, a pandas Series, or numbers at the task's step. By default, the
-            built-in synthetic signal.
+            task's synthetic signal. Positive asks the loads to draw more.
         reference: a single episode of any length, in kW, used unscaled instead of a signal.
         forecast: what an observation shows of the steps after the present one. "exact" is the true
             future. "built-in" and "fitted" are multiples of s(t) that suit the task's synthetic
@@ -73,7 +84,8 @@ class FlexEnv(Built, gym.Env[Array, Array]):
             for each lead, of which the first is not used.
         weather: outdoor °C, as a file, a pandas Series or one number a step. By default, synthetic.
         sessions: cars' visits, as a file or a DataFrame with the columns `charger`, `arrival`,
-            `departure` and `energy`. A log brings its own chargers. By default, synthetic.
+            `departure` and `energy`. A log's own chargers replace the task's, and take their
+            feeders in turn. By default, synthetic.
         timezone: of the place, such as "Europe/Paris": devices live by its local time. By default,
             the zone that the signal, the log or the weather names.
         split: "train" (the default), "validation" or "test": a part of the built-in signal, or of
@@ -83,10 +95,10 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         exclude: the numbers of episodes never to play, nor any that shares their recorded weather
             or sessions.
         full_scale: the signal value that asks for the task's share of capacity, which is 80 % on
-            the WindFirming tasks. By default 750 for the built-in signal, else the signal's 99th
-            percentile of magnitude.
-        qos: "enforce" clips each request to the load's safe interval; "measure" applies it as it
-            is and counts the breaches.
+            the WindFirming tasks. By default 750 for the synthetic wind, 490 for the synthetic
+            imbalance, and else the signal's 99th percentile of magnitude.
+        qos: "enforce" (the default) clips each request to the load's safe interval; "measure"
+            applies it as it is and counts the breaches.
         horizon: steps of forecast in an observation, 5 by default.
         step_minutes: the step's length, 5 by default, or text such as "10s" or "15min". It must
             divide the energy window of a fleet that you give; a task's own fleet adapts its window
@@ -97,6 +109,17 @@ class FlexEnv(Built, gym.Env[Array, Array]):
         max_episode_steps: stops a longer episode there. Above the default of `episode_steps`, it
             takes that one's place.
         render_mode: None or "rgb_array". Only this can be changed afterwards.
+
+    Raises:
+        ValueError: if an option is invalid, or contradicts another.
+
+    Example:
+        >>> import gymnasium as gym, flexenv
+        >>> env = gym.make("flexenv/Homes-v0", loads=10, step_minutes="1min", episode_steps=60)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        >>> info["power"].shape, info["energy_breaches"]
+        ((10,), 0)
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 12}  # noqa: RUF012

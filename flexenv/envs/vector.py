@@ -36,7 +36,17 @@ class FlexVectorEnv(Built, VectorEnv[Array, Array, Any]):
         num_envs: how many copies.
         autoreset_mode: an `AutoresetMode` or its value. With `DISABLED`, restart finished copies
             through `reset(options={"reset_mask": mask})`.
-        options: as for `FlexEnv`.
+        options: as for `FlexEnv`. With `loss`, each copy has cuts of its own.
+
+    Raises:
+        ValueError: if an option is invalid.
+
+    Example:
+        >>> import gymnasium as gym, flexenv
+        >>> envs = gym.make_vec("flexenv/Batteries-v0", 4, loads=10, loss=0.1)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> envs.step(envs.action_space.sample())[4]["power"].shape
+        (4, 10)
     """
 
     metadata = {**FlexEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012

@@ -44,6 +44,9 @@ class References:
             full_scale = positive("full_scale", full_scale)
         if steps is not None:
             steps = whole("episode_steps", steps, 1, MAX_EPISODE_STEPS)
+        if full_scale and (reference is not None or task.reference != "scaled"):
+            cause = "its reference is not the signal times a constant"
+            warnings.warn(f"full_scale has no effect on {task.name}: {cause}", stacklevel=2)
         self.steps: int = steps or EPISODE_STEPS
         self.full_scale: float | None = None
         self.signal: Signal | None = None

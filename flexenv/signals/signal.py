@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats, fits_in_memory, numbers, positive
+from .._checks import Floats, fits_in_memory, minutes, numbers
 
 MAX_FILLED_MINUTES = 30.0
 
@@ -48,13 +48,25 @@ class Stretch:
 class Signal:
     """A series that a fleet can be asked to follow. Positive asks the loads to draw more.
 
+    Args:
+        values: one number a sample, in any unit, with NaN where one is missing.
+        step_minutes: the time between samples, or text such as "10s".
+        name, column, treatment, stretches: see the attributes.
+        longest_fill: the longest gap that is filled, in minutes.
+
+    Raises:
+        ValueError: if `values` is empty, not a vector, or infinite anywhere.
+
+    Example:
+        >>> Signal([0, float("nan"), 4], "15min").values.tolist()
+        [0.0, 2.0, 4.0]
+
     Attributes:
         values: (samples,), in the source's units, oldest first, read-only. Gaps of up to
             `longest_fill` minutes are filled linearly; longer ones, and those at either end of a
             stretch, stay NaN. Weather, and the signal of a causal task, are played with the last
             value held through such a gap, so that no observation depends on a later sample.
         missing: (samples,), true where the source had no value, whether or not it was filled.
-        step_minutes: the time between samples.
         name: what to call the signal in messages and reports.
         column: the column it was read from and what was done to it, in words; None if it was not
             read from any.
@@ -73,7 +85,7 @@ class Signal:
     def __init__(
         self,
         values: ArrayLike,
-        step_minutes: float = 5.0,
+        step_minutes: float | str = 5.0,
         *,
         name: str = "signal",
         column: str | None = None,
@@ -82,7 +94,7 @@ class Signal:
         longest_fill: float = MAX_FILLED_MINUTES,
     ) -> None:
         self.values = numbers("signal", values)
-        self.step_minutes = positive("step_minutes", step_minutes)
+        self.step_minutes = minutes("step_minutes", step_minutes)
         self.name, self.column, self.treatment = name, column, dict(treatment or {})
         self.stretches, self.longest_fill = tuple(stretches), longest_fill
         if self.values.ndim != 1 or not self.values.size:

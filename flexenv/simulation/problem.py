@@ -23,7 +23,15 @@ _DEFINING = ("fleet", "step_minutes", "horizon", "statistics", "forecast", "epis
 
 
 class NotApplicable(ValueError):
-    """Raised while a policy is built, to say that it is not made for this task."""
+    """Raised while a policy is built, to say that it is not made for this task.
+
+    `benchmark` then shows the policy as not applicable there, with the message as the reason.
+
+    Example:
+        >>> def needs_devices(env):
+        ...     if describe(env).fleet.devices is None:
+        ...         raise NotApplicable("it needs a fleet with devices")
+    """
 
 
 class Problem:
@@ -62,17 +70,10 @@ class Problem:
         self.step_minutes = minutes("step_minutes", step_minutes)
         self.horizon = whole("horizon", horizon, 0, MAX_HORIZON)
         self.window_steps = window_steps(fleet, self.step_minutes)
-        self.stores, self.windowed = (
-            Stores(fleet, self.step_minutes),
-            np.flatnonzero(fleet.kind == 0),
-        )
-        self.layout = Layout.of(
-            self.horizon,
-            self.window_steps,
-            len(self.windowed),
-            len(self.stores),
-            len(fleet.feeders or ()),
-        )
+        self.stores = Stores(fleet, self.step_minutes)
+        self.windowed = np.delete(np.arange(len(fleet)), self.stores.index)
+        counts = len(self.windowed), len(self.stores), len(fleet.feeders or ())
+        self.layout = Layout.of(self.horizon, self.window_steps, *counts)
         fits_in_memory(
             "an observation", self.layout.size, "use fewer loads or a longer step_minutes"
         )
@@ -131,7 +132,24 @@ class Problem:
 
 
 def describe(env: Any) -> Problem:
-    """The `Problem` of a flexenv environment: single, wrapped, vector or Stable-Baselines3's."""
+    """What a policy may know of an environment besides its observations.
+
+    Args:
+        env: a flexenv environment: single, wrapped, vector, PettingZoo's or Stable-Baselines3's.
+
+    Returns:
+        Its `Problem`: the `fleet`, the `step_minutes`, the signal's long-run `statistics`, and
+        conversions such as `decode` and `to_action`.
+
+    Raises:
+        ValueError: if `env` is no flexenv environment.
+
+    Example:
+        >>> import gymnasium as gym, flexenv
+        >>> problem = flexenv.describe(gym.make("flexenv/Imbalance-v0"))
+        >>> problem.step_minutes, problem.statistics.source
+        (15.0, 'the training split of the synthetic imbalance')
+    """
     inner = getattr(env, "unwrapped", env)
     problem = inner if isinstance(inner, Problem) else getattr(inner, "problem", None)
     if problem is None and hasattr(inner, "get_attr"):

@@ -114,3 +114,11 @@ def test_a_forecast_of_the_wrong_sign_is_noted():
 def test_a_forecast_that_cannot_be_used_says_why(options, message):
     with pytest.raises(ValueError, match=message):
         made(**options)
+
+
+@pytest.mark.parametrize("forecast", ["built-in", "fitted", np.zeros(48)])
+def test_a_filled_gap_hides_the_future_from_any_forecast_but_the_exact(forecast):
+    gappy = np.where(np.arange(48) == 26, np.nan, WAVE)
+    assert shown(made("WindFirming-v0", signal=gappy, forecast=forecast))[2, 0] == pytest.approx(
+        WAVE[25]
+    )

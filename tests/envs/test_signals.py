@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from scipy.stats import kurtosis
+from scipy.stats import kurtosis, skew
 
 from flexenv import Signal, synthetic_signal
 from flexenv.signals.signal import Stretch, on_step
@@ -48,3 +49,20 @@ def test_the_synthetic_signal_has_the_statistics_of_bpa_2013(split):
 def test_the_splits_share_no_sample():
     values = np.concatenate([synthetic_signal(split).values for split in SPLITS])
     assert len(np.unique(values)) == len(values)
+
+
+def figures(x):
+    change, day = np.diff(x), np.sqrt((x.reshape(-1, 96) ** 2).mean(axis=1))
+    sizes = x.mean(), x.std(), np.percentile(abs(x), 99), change.std(), change[3::4].std()
+    correlations = [np.corrcoef(x[:-lag], x[lag:])[0, 1] for lag in (1, 2, 3, 4, 5, 6, 12, 24)]
+    return [*sizes, *np.percentile(day, [10, 50, 90])], correlations, [skew(x), kurtosis(x)]
+
+
+@pytest.mark.parametrize("split", SPLITS)
+def test_the_synthetic_imbalance_has_the_statistics_of_elias_first_71_days(split, data):
+    table = pd.read_csv(data / "elia_ods047_imbalance.csv", sep=";")
+    real = figures(table["System imbalance"].to_numpy()[::-1][: 71 * 96])
+    sizes, correlations, shape = figures(synthetic_signal(split, "imbalance").values)
+    assert sizes == pytest.approx(real[0], rel=0.08)
+    assert correlations == pytest.approx(real[1], abs=0.07)
+    assert shape == pytest.approx(real[2], rel=0.15)

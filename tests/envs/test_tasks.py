@@ -124,6 +124,7 @@ def test_episodes_never_span_two_stretches_and_know_their_minute():
     [
         ({"qos": "strict"}, "unknown qos 'strict'; choose from enforce, measure"),
         ({"split": "dev"}, "unknown split"),
+        ({"exclude": 3}, "exclude takes a list"),
         ({"horizon": -1}, "horizon must be at least 0"),
         ({"horizon": 10**6}, "horizon must be at most"),
         ({"step_minutes": 7}, "step_minutes=7 does not divide"),
@@ -176,3 +177,11 @@ def test_stepping_loads_no_heavy_library_even_with_a_render_mode(tmp_path):
     )
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert output.strip() == "[]"
+
+
+def test_a_day_at_ten_seconds_holds_each_sample_of_the_day_at_five_minutes():
+    fleet = Fleet(power_min=-1, power_max=1)
+    fine = gym.make(CAUSAL, fleet=fleet, step_minutes="10s", episode_steps=8640)
+    assert reference(fine, 3) == pytest.approx(
+        reference(gym.make(CAUSAL, fleet=fleet), 3).repeat(30)
+    )

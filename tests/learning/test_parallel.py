@@ -58,6 +58,14 @@ def test_an_agent_learns_nothing_of_the_others_but_sums():
     assert seen[0][0].base is None  # not a window on an array of everyone's rows
 
 
+def test_the_spaces_are_also_dicts_as_skrl_reads_them():
+    env = make()
+    for agent in env.possible_agents:
+        assert env.observation_spaces[agent] is env.observation_space(agent)
+        assert env.action_spaces[agent] is env.action_space(agent)
+    assert env.action_space("load_0") is not env.action_space("load_1")
+
+
 def test_agents_take_the_fleets_names():
     assert make(fleet=replace(FLEET, names=list("abcd"))).possible_agents == list("abcd")
     with pytest.raises(ValueError, match="2 loads are called 'a'"):
