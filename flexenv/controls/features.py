@@ -4,6 +4,8 @@ Powers are shares of a half range: the fleet's in the broadcast, the load's in i
 Differences pass through arcsinh, which is linear for the many small ones and tames the few large.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -44,18 +46,19 @@ class Features:
         ]
         self._bidders = Bidders(problem) if problem.stores else None
 
-    def broadcast(self, seen: Observation) -> list[Floats]:
+    def broadcast(self, seen: Observation, heard: Any = np.True_) -> list[Floats]:
         """(B,) each: the forecast, the fleet's recent totals, its summed interval and the time.
 
-        A fleet with stores adds the time of day, and the means of what `own` adds.
+        A fleet with stores adds the time of day, and the means of what `own` adds. Only the
+        loads that are `heard`, (B, N), count in the sums.
         """
         now = seen.forecast[:, 0]
-        low, high = seen.safe_min.sum(axis=1), seen.safe_max.sum(axis=1)
+        low, high = (heard * seen.safe_min).sum(axis=1), (heard * seen.safe_max).sum(axis=1)
         fill = _position(now, low, high, self._fleet_size)
         gaps = [
             *np.diff(seen.forecast).T,
             now - seen.previous_reference,
-            *(now - seen.history.sum(axis=2).T),
+            *(now - (heard * seen.history.swapaxes(0, 1)).sum(axis=2)),
         ]
         angle = seen.minute_of_hour * (np.pi / 30)
         features = [
@@ -69,7 +72,8 @@ class Features:
         ]
         if self._bidders:
             day = seen.hour_of_day * (np.pi / 12)
-            means = self._bidders.share[0] @ self._bidders.features(seen)[..., OF_STORES]
+            sent = heard[..., None] * self._bidders.features(seen)[..., OF_STORES]
+            means = self._bidders.share[0] @ sent
             features += [np.sin(day), np.cos(day), *means.T]
         return features
 

@@ -172,7 +172,9 @@ def bench(options):
 
 def train(options):
     words = ["train", "--algorithm", "backprop", "--steps", "1"]
-    return command(words, options, lambda out: pd.read_csv(out / "curve.csv")["cost"].tolist())
+    return command(
+        words, options, lambda out: pd.read_csv(out / "learning_curve.csv")["agent"].tolist()
+    )
 
 
 def but(*names):

@@ -44,6 +44,7 @@ def test_a_fitted_forecast_fades_as_the_signal_does():
     assert describe(env).forecast == "fitted"
 
 
+@pytest.mark.filterwarnings("ignore:full_scale has no effect")
 @pytest.mark.parametrize("task", ["WindFirming-v0", "Balancing-v0"])
 @pytest.mark.parametrize("step", [2.5, 5, 10])
 def test_the_signal_as_its_own_forecast_is_exact(task, step):
@@ -108,7 +109,10 @@ def test_a_forecast_of_the_wrong_sign_is_noted():
         ({"forecast": SIGNAL.shift(freq="48h")}, "covers no episode"),
         ({"forecast": SIGNAL[:30], "signal": WAVE}, "cannot be aligned"),
         ({"forecast": WAVE, "signal": None, "full_scale": None}, "needs your own signal"),
-        ({"forecast": "fitted", "signal": None, "reference": WAVE[:12]}, "one fixed reference"),
+        (
+            {"forecast": "fitted", "signal": None, "reference": WAVE[:12], "full_scale": None},
+            "one fixed reference",
+        ),
     ],
 )
 def test_a_forecast_that_cannot_be_used_says_why(options, message):

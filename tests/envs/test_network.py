@@ -70,3 +70,12 @@ def test_an_agent_sees_the_broadcast_that_it_last_heard(network):
     assert not reference[~known].any() and power == pytest.approx(known * 1.0, abs=1e-6)
     delay = network.get("delay", 0)
     assert np.mean(age[delay:] > delay) == pytest.approx(network.get("loss", 0), abs=0.07)
+
+
+def test_a_load_that_is_cut_off_is_missing_from_the_broadcasts_sums():
+    pytest.importorskip("pettingzoo")
+    env = flexenv.parallel_env(ID, loss=0.5, **OPTIONS)
+    observations, infos = env.reset(seed=0)
+    connected = [agent for agent in env.agents if infos[agent]["age"] == 0]
+    summed_interval = observations[connected[0]][-5]  # over the fleet's half range
+    assert summed_interval == pytest.approx(2 * len(connected) / 40) != 2
