@@ -27,6 +27,8 @@ STORED = Path(__file__).parent / "stored"
         ("Thermal-v0", [11915.43, 63.9, 20564.55]),
         ("Charging-v0", [48805.01, 561.26, 80190.92]),
         ("Homes-v0", [235300.57, 1149.4, 546145.32]),
+        ("Imbalance-v0", [433752.86, 134649.6, 187312.29]),
+        ("Neighbourhood-v0", [383296.01, 1559.59, 925180.25]),
     ],
 )
 def test_an_ids_scores_never_move(task, costs):
