@@ -1,6 +1,7 @@
 """PettingZoo's `ParallelEnv`, with one agent for each load."""
 
 import copy
+import warnings
 from collections import Counter
 from functools import cached_property
 from typing import Any
@@ -69,7 +70,9 @@ def parallel_env(
         (['load_0', 'load_1'], (1,))
     """
     reward, network = one_of("reward", reward, REWARDS), Network(loss, delay)
-    return FlexParallelEnv(FlexEnv(task, **options), reward, network)
+    if (env := FlexEnv(task, **options)).qos != "enforce":
+        warnings.warn("qos has no effect, as an agent acts within its safe interval", stacklevel=2)
+    return FlexParallelEnv(env, reward, network)
 
 
 class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
@@ -124,7 +127,8 @@ class FlexParallelEnv(Built, ParallelEnv):  # type: ignore[misc]
             raise ResetNeeded("no episode is running; call reset() before step()")
         power = self._control.request(self._view, np.clip(self._in_order(actions), -1, 1))[0]
         if self._link:
-            power = np.where(np.isinf(self._link.age[0]), self.problem.fleet.rest, power)
+            rest = self.problem.fleet.rest.clip(self._view.seen.safe_min, self._view.seen.safe_max)
+            power = np.where(np.isinf(self._link.age), rest, power)[0]
         observation, team, terminated, truncated, info = self._env.step(
             self.problem.to_action(power)
         )

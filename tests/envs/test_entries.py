@@ -1,11 +1,11 @@
-"""Every way into the environment honours each option, or refuses it by name."""
+"""Every way into the environment honours each option, or else says by name that it does not."""
 
 import contextlib
 import functools
 import inspect
 import io
-import re
 import tempfile
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -48,15 +48,10 @@ CASES = {
 }
 
 
-def probe(observation):
-    """A policy that feels every part of an observation. All fleets here have 5 loads or 6."""
-    seen = np.asarray(observation, np.float64)
-    loads = np.arange(6 if seen.shape[-1] > 55 else 5)
-    return np.sin(seen.sum(axis=-1, keepdims=True) + loads).astype(np.float32)
-
-
-def factory(env):
-    return probe
+def probe(env):
+    """A policy that feels every part of an observation."""
+    loads = np.arange(len(flexenv.describe(env).fleet))
+    return lambda seen: np.sin(np.asarray(seen, float).sum(axis=-1, keepdims=True) + loads)
 
 
 def each_episode(play):
@@ -75,10 +70,14 @@ def each_episode(play):
     return entry
 
 
+def single(options):
+    return gym.make(ID, disable_env_checker=True, **options)  # it needs the first reset to succeed
+
+
 def stepped(env, options):
     (observation, _), cost, ended = env.reset(seed=0, options=options), 0.0, False
     while not ended:
-        observation, _, _, ended, info = env.step(probe(observation))
+        observation, _, _, ended, info = env.step(probe(env)(observation))
         cost += np.sum(info["cost"])
     return cost
 
@@ -91,7 +90,7 @@ def sb3(options):
         envs.seed(0), envs.set_options(chosen)
         observation, cost, ended = envs.reset(), 0.0, False
         while not ended:
-            observation, _, ended, (info,) = envs.step(probe(observation))
+            observation, _, ended, (info,) = envs.step(probe(envs)(observation))
             cost += info["cost"]
         return cost
 
@@ -105,7 +104,7 @@ def differentiable(options):
     def play(chosen):
         seen, cost = batch.reset(seed=0, options=chosen), 0.0
         for _ in range(batch.steps):
-            seen, spent = batch.step(batch.problem.to_power(probe(seen.observation.numpy())))
+            seen, spent = batch.step(batch.problem.to_power(probe(batch)(seen.observation.numpy())))
             cost += spent.item()
         return cost
 
@@ -128,8 +127,8 @@ def parallel(options):
 
 def rollout(options):
     network = {name: options.pop(name) for name in ("loss", "delay") if name in options}
-    env = gym.make(ID, **options)
-    return lambda chosen: flexenv.rollout(env, probe, 0, chosen, **network).cost
+    env = single(options)
+    return lambda chosen: flexenv.rollout(env, probe(env), 0, chosen, **network).cost
 
 
 def optimum(options):
@@ -144,7 +143,7 @@ def costs_in(results):
 
 
 def benchmark(options):
-    return costs_in(flexenv.benchmark([factory], TASK, episodes="all", workers=1, **options))
+    return costs_in(flexenv.benchmark([probe], TASK, episodes="all", workers=1, **options))
 
 
 def command(words, options, read):
@@ -166,7 +165,7 @@ def command(words, options, read):
 
 
 def bench(options):
-    words = ["bench", "--policy", f"{__file__}:factory", "--episodes", "all", "--workers", "1"]
+    words = ["bench", "--policy", f"{__file__}:probe", "--episodes", "all", "--workers", "1"]
     return command(words, options, lambda out: costs_in(flexenv.read_results(out)))
 
 
@@ -186,7 +185,7 @@ NO_FLAG = ("reference", "exclude", "max_episode_steps")
 # Each entry, the options that it honours, and whether it gives the costs that `gym.make` does.
 ENTRIES = {
     "gym.make": (
-        each_episode(lambda o: functools.partial(stepped, gym.make(ID, **o))),
+        each_episode(lambda o: functools.partial(stepped, single(o))),
         but(),
         True,
     ),
@@ -228,7 +227,8 @@ def test_every_option_has_a_case():
 def test_an_entry_honours_an_option_or_refuses_it(entry, option):
     _, honoured, same_costs = ENTRIES[entry]
     if option not in honoured:
-        with pytest.raises((ValueError, TypeError), match=re.escape(option)):
+        warnings.filterwarnings("error", f"{option} has no effect")
+        with pytest.raises((ValueError, TypeError, UserWarning), match=option):
             ENTRIES[entry][0](USUAL | {option: CASES[option][0]})
         return
     assert outcome(entry, option, True) != outcome(entry, option, False)
