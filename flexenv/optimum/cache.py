@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
+from .._checks import Floats
 from ..files.atomic import replacing
-from .program import Program, Solution
+from .program import Program
 
 _FORMAT = 2
 
@@ -29,18 +30,16 @@ def entry_of(program: Program) -> Path:
     return Path(folder(), f"optimum-v{_FORMAT}", f"{digest.hexdigest()}.npy")
 
 
-def read(path: Path, program: Program) -> Solution | None:
-    """What the entry holds, if it has the right shape."""
+def read(path: Path, shape: tuple[int, ...]) -> Floats | None:
+    """What the entry holds, if it has that shape."""
     try:
         stored = np.array(np.load(path, mmap_mode="r"), np.float64)
     except Exception:  # absent or damaged; a broken header can raise almost anything
         return None
-    if stored.shape != Solution.shape(len(program.reference), program.loads, program.feeder_count):
-        return None
-    return Solution(stored, program.feeder_count)
+    return stored if stored.shape == shape else None
 
 
-def write(path: Path, solution: Solution) -> None:
-    """Keep a solution, if the folder can be written."""
+def write(path: Path, table: Floats) -> None:
+    """Keep a table, if the folder can be written."""
     with contextlib.suppress(OSError), replacing(path) as scratch:
-        np.save(scratch, solution.table)
+        np.save(scratch, table)

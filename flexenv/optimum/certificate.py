@@ -34,11 +34,10 @@ def certify(program: Program, solution: Solution) -> Certificate:
     error = solution.power.sum(axis=1) - program.reference
     cost = float(penalty @ error**2) / 2
     bound = -float(prices @ (program.reference + prices / penalty / 2))
-    paid = np.broadcast_to(prices[:, None], solution.power.shape)  # by each load
+    paid = prices_paid(program, solution)
     if feeders := program.feeders:
         overloads, least = _feeders(feeders, program.durations, solution)
         cost, bound = cost + overloads, bound + least
-        paid = paid + solution.feeder_prices[:, feeders.index]
     violations = []
     for loads in program.families:
         weight, own = program.durations[:, None] * loads.weight, paid[:, loads.index]
@@ -52,6 +51,12 @@ def certify(program: Program, solution: Solution) -> Certificate:
     return Certificate(cost, min(max(bound, 0.0), cost), float(np.max(violations)), gap)
 
 
+def prices_paid(program: Program, solution: Solution) -> Floats:
+    """(T, N): the grid's price plus that of each load's feeder."""
+    paid = np.broadcast_to(solution.prices[:, None], solution.power.shape)
+    return paid + solution.feeder_prices[:, program.feeders.index] if program.feeders else paid
+
+
 def _feeders(feeders: FeederLimits, durations: Floats, solution: Solution) -> tuple[float, float]:
     """The overloads' cost, and the feeders' part of the bound."""
     penalty, prices = feeders.penalty * durations[:, None], solution.feeder_prices
@@ -60,7 +65,7 @@ def _feeders(feeders: FeederLimits, durations: Floats, solution: Solution) -> tu
     return float((penalty * overload**2).sum()) / 2, float(least.sum())
 
 
-def _slopes(loads: StoreLoads, prices: Floats, solution: Solution) -> tuple[Floats, Floats]:
+def slopes(loads: StoreLoads, prices: Floats, solution: Solution) -> tuple[Floats, Floats]:
     """(T, n) each: the Lagrangian's slope in a store's power, just above zero and just below."""
     worth = solution.multipliers[0][:, loads.index]  # of one more kWh after each step
     for t in range(len(worth) - 1, 0, -1):
@@ -90,13 +95,11 @@ def _stores(
     loads: StoreLoads, weight: Floats, prices: Floats, solution: Solution
 ) -> tuple[float, float, Floats]:
     """The same for stores. An excess of level counts as the power that makes it in one step."""
-    lossy, efficiency = loads.efficiency < 1, loads.efficiency
+    lossy = loads.efficiency < 1
     power, multipliers = solution.power[:, loads.index], solution.multipliers[0][:, loads.index]
     both = solution.overlap[:, loads.index].clip(0) * lossy
     charge, discharge = np.maximum(power, 0) + both, np.maximum(-power, 0) + both
-    level = loads.gain * (charge * efficiency - discharge / efficiency)
-    for t in range(1, len(level)):
-        level[t] += loads.keep[t] * level[t - 1]
+    level = loads.levels(charge, discharge)
     # c / high + g / |low| <= 1, times the narrower end, which may be zero.
     narrow, tiny = np.minimum(loads.high, -loads.low), np.finfo(float).tiny
     used = charge * (narrow / (loads.high + tiny)) + discharge * (narrow / (tiny - loads.low))
@@ -108,7 +111,7 @@ def _stores(
 
     # For a given c + g the Lagrangian is linear in the split, so its least is on an edge of the
     # triangle of (c, g): where either is zero, or on the way from full charge to full discharge.
-    up, down = _slopes(loads, prices, solution)
+    up, down = slopes(loads, prices, solution)
     rise, fall = (-up / weight).clip(0, loads.high), (-down / weight).clip(loads.low, 0)
     values = np.minimum(_value(weight, up, rise), _value(weight, down, fall))
     if (slanted := lossy & (loads.low != -loads.high)).any():

@@ -27,14 +27,16 @@ _ATTEMPTS = (
 def certified(program: Program, cache: bool, progress: bool) -> tuple[Solution, Certificate]:
     """The programme's solution, from the cache or the solver, and the proof that it is one."""
     path = disk.entry_of(program) if cache else None
+    shape = Solution.shape(len(program.reference), program.loads, program.feeder_count)
     with np.errstate(all="ignore"):  # what is not finite is not certified
-        if path and (solution := disk.read(path, program)):
+        if path and (table := disk.read(path, shape)) is not None:
+            solution = Solution(table, program.feeder_count)
             certificate = certify(program, solution)
             if certificate.residual <= ACCEPTED:
                 return solution, certificate
         solution, certificate = _solve(program, progress)
     if path:
-        disk.write(path, solution)
+        disk.write(path, solution.table)
     return solution, certificate
 
 
@@ -44,7 +46,7 @@ def _solve(program: Program, progress: bool) -> tuple[Solution, Certificate]:
         solver, spoken, improved = Solver(program, options), 0.0, 0
         for iteration, estimate in enumerate(solver):
             gap = estimate.gap / (estimate.cost + negligible)
-            if iteration == 0:  # which includes any compiling
+            if iteration <= 1:  # which include any compiling
                 spoken = time.monotonic()
             elif progress and time.monotonic() - spoken > QUIET_SECONDS:
                 spoken = time.monotonic()

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from .program import Program, Solution, StoreLoads
 
 
-def directed(program: Program, stores: StoreLoads, relaxed: Solution) -> Program:
+def directed(program: Program, stores: StoreLoads, charging: NDArray[np.bool_]) -> Program:
     """The programme with each lossy step's direction fixed, so that its schedules can be played."""
-    lossy, charging = stores.efficiency < 1, _take_turns(stores, relaxed)
+    lossy = stores.efficiency < 1
     one_way = replace(
         stores,
         efficiency=np.ones_like(stores.efficiency),
@@ -22,7 +22,7 @@ def directed(program: Program, stores: StoreLoads, relaxed: Solution) -> Program
     return replace(program, families=families)
 
 
-def _take_turns(stores: StoreLoads, relaxed: Solution) -> NDArray[np.bool_]:
+def take_turns(stores: StoreLoads, relaxed: Solution) -> NDArray[np.bool_]:
     """(T, S): whether each store is to charge, or else to discharge.
 
     Splitting a step wastes energy, which pays when full stores meet a lasting surplus. Real stores
@@ -39,4 +39,7 @@ def _take_turns(stores: StoreLoads, relaxed: Solution) -> NDArray[np.bool_]:
         queue = queue[np.argsort(-owed[queue] / size[t, queue], kind="stable")]
         charging[t, queue] = np.cumsum(size[t, queue]) - size[t, queue] / 2 < owed[queue].sum()
         owed[queue] -= size[t, queue] * charging[t, queue]
-    return charging
+    # A store that may not stay at zero could be left with no schedule. It can always keep the
+    # levels that it has, by going the way that they go.
+    driven = ((stores.level_min > 0) | (stores.level_max < 0)).any(axis=0)
+    return np.where(driven, charge * stores.efficiency**2 > size - charge, charging)

@@ -48,6 +48,13 @@ class StoreLoads(LoadFamily):
     level_max: Floats
     hedge: Floats  # (T, n): adds hedge (x - the middle of its bounds)² / 2 to the cost
 
+    def levels(self, charge: Floats, discharge: Floats) -> Floats:
+        """(T, n), kWh: x after each step."""
+        level = self.gain * (charge * self.efficiency - discharge / self.efficiency)
+        for t in range(1, len(level)):
+            level[t] += self.keep[t] * level[t - 1]
+        return level
+
 
 @dataclass(frozen=True, eq=False)
 class FeederLimits:

@@ -1,5 +1,6 @@
 """The best schedule in hindsight, with a verified lower bound."""
 
+import contextlib
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,14 +11,16 @@ from .._checks import Floats, series
 from ..loads.fleet import Fleet
 from ..simulation.hindsight import Hindsight, given, hindsight
 from ..simulation.problem import Problem
+from . import cache as disk
 from .certified import certified
-from .directions import directed
+from .directions import directed, take_turns
 from .episode import check_size, episode_program
-from .program import StoreLoads
+from .program import Program, Solution, StoreLoads
+from .search import Plan, search
 
 __all__ = ["Optimum", "check_size", "optimum_of", "solve_optimum"]
 
-LOSS_GAP = 0.005  # between cost and bound, beyond which the user is warned
+LOSS_GAP = 0.005  # between cost and bound, beyond which scores divide by the bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,12 @@ class Optimum:
         lower_bound: no schedule within the limits costs less.
         gap: `cost` / `lower_bound` - 1, or 0 where both count as zero. It is below 1e-5 unless the
             fleet has lossy stores.
+
+    Example:
+        >>> from flexenv import Fleet, solve_optimum
+        >>> best = solve_optimum(Fleet(power_min=0, power_max=9, weight=1), [4], cache=False)
+        >>> round(best.cost, 3), round(best.score_divisor, 3), best.gap < 1e-5
+        (4.0, 4.0, True)
     """
 
     power: Floats
@@ -60,12 +69,34 @@ def solve_optimum(
         fleet: the loads.
         kilowatts: (T,), the reference. Or an `Episode` of this fleet, from `rollout`, which brings
             its own step, weather, hot-water use, sessions and opt-outs.
-        step_minutes: the step's length; 5 by default.
-        weather, sessions: for devices, as an environment takes them.
+        step_minutes: the step's length in minutes; 5 by default.
+        weather: for thermostats, the outdoor temperature in °C, as an environment takes it.
+        sessions: for chargers, the cars' visits, as an environment takes them.
         seed: draws what is synthetic, as `reset(seed=seed)` does with `reference=`; 0 by default.
         cache: keep solutions in the user's cache folder, or in `FLEXENV_CACHE` if that is set.
             An entry is certified afresh whenever it is read, and recomputed if it fails.
         progress: let a long solve write a line to standard error every few seconds.
+
+    Returns:
+        The schedule, its cost, and a bound that no schedule can beat.
+
+    Raises:
+        ValueError: if an argument is not valid, an episode is of another fleet, the problem has
+            over 8,640 steps or 3,000,000 loads × steps, or its solution cannot be certified.
+
+    Warns:
+        UserWarning: if weather, hot-water use or sessions were drawn because none were given, or
+            if lossy stores leave the cost over 0.5 % above the bound.
+
+    Example:
+        Two loads share a request for 5 kW with the tracking error, each in inverse proportion to
+        its weight.
+
+        >>> from flexenv import Fleet, solve_optimum
+        >>> fleet = Fleet(power_min=0, power_max=9, weight=[1, 2])
+        >>> best = solve_optimum(fleet, [5], cache=False)
+        >>> best.power.round(2).tolist(), round(best.cost, 2)
+        ([[2.0, 1.0]], 5.0)
     """
     if hasattr(kilowatts, "scenario"):  # an `Episode`, which lies in a layer above this one
         episode, problem = kilowatts, kilowatts.problem
@@ -98,18 +129,46 @@ def optimum_of(
     """`solve_optimum`, for any episode."""
     program = episode_program(problem, known)
     with threadpool_limits(1):  # the same bits on any number of cores, and no slower
-        relaxed, proof = certified(program, cache, progress)
-        stores, played, own = program.families[-1], relaxed, proof
+        schedule, proof = certified(program, cache, progress)
+        cost, stores = proof.cost, program.families[-1]
         if isinstance(stores, StoreLoads) and (stores.efficiency < 1).any():
-            played, own = certified(directed(program, stores, relaxed), cache, progress)
-    bound = min(proof.lower_bound, own.cost)
-    gap = max(own.cost - bound - program.negligible, 0.0) / max(bound, program.negligible)
-    best = Optimum(played.power.copy(), own.cost, bound, gap)
+            enough = proof.lower_bound * (1 + LOSS_GAP) + program.negligible
+            schedule, cost = _playable(program, stores, schedule, enough, cache, progress)
+    bound = min(proof.lower_bound, cost)
+    gap = max(cost - bound - program.negligible, 0.0) / max(bound, program.negligible)
     if gap > LOSS_GAP:
         warnings.warn(
-            f"the best schedule found for these lossy batteries costs {best.cost:.6g}, but only "
-            f"{best.lower_bound:.6g} is proven, so a policy could score as little as "
-            f"{best.lower_bound / best.cost:.3f} on this episode; a shorter step narrows the gap",
+            f"the best schedule found for these lossy stores costs {cost:.6g}, {gap:.1%} more than "
+            f"the proven bound of {bound:.6g}; scores divide by the bound, so even the best policy "
+            "may score above 1",
             stacklevel=3,
         )
-    return best
+    return Optimum(schedule.power.copy(), cost, bound, gap)
+
+
+def _playable(
+    program: Program,
+    stores: StoreLoads,
+    relaxed: Solution,
+    enough: float,
+    cache: bool,
+    progress: bool,
+) -> tuple[Solution, float]:
+    """A schedule that splits no step, and its cost, which is searched down if over `enough`."""
+    charging = take_turns(stores, relaxed)
+    schedule, proof = certified(directed(program, stores, charging), cache, progress)
+    if proof.cost <= enough:
+        return schedule, proof.cost
+    path = disk.entry_of(program).with_suffix(".directions.npy")
+    better = disk.read(path, charging.shape) if cache else None
+    if better is None:
+        better = 1.0 * search(
+            program, stores, relaxed, Plan(proof.cost, schedule, charging), enough
+        )
+        if cache:
+            disk.write(path, better)
+    with contextlib.suppress(ValueError):  # those directions could not be certified
+        found, own = certified(directed(program, stores, better > 0), cache, progress)
+        if own.cost < proof.cost:
+            return found, own.cost
+    return schedule, proof.cost
