@@ -2,6 +2,7 @@
 
 import itertools
 import runpy
+from dataclasses import dataclass
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,12 +10,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import random_fleet, seeds, solve_qp
 
 import flexenv
 from flexenv import Fleet, rollout, solve_optimum
 from flexenv.baselines import MPC, Greedy
-from flexenv.devices import AirConditioners, Batteries, Chargers, HeatPumps, WaterHeaters
+from flexenv.devices import (
+    AirConditioners,
+    Batteries,
+    Chargers,
+    Device,
+    HeatPumps,
+    Limits,
+    StateEquation,
+    WaterHeaters,
+)
 from flexenv.optimum.certificate import certify
 from flexenv.optimum.certified import certified
 from flexenv.optimum.episode import episode_program
@@ -26,15 +37,15 @@ ID = "flexenv/Homes-v0"
 GENERAL = Path(__file__).parents[2] / "examples" / "benchmarks" / "general_solver.py"
 least_cost = runpy.run_path(str(GENERAL))["least_cost"]
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(filled linearly|is proven|trimmed)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(filled linearly|proven bound|trimmed)")
 
 
-def random_devices(seed, decades=0):
-    """An environment with some of every kind, in any order, at a step of 1 to 60 minutes."""
+def random_devices(seed, decades=0, size=None):
+    """An environment with some of every kind, in any order, at any step, perhaps on feeders."""
     rng = np.random.default_rng(seed)
-    size, weight = 10 ** rng.uniform(-decades, decades, (2, 2))
-    power = rng.uniform(1, 10, 2) * size
-    room = {"resistance": 10 ** rng.uniform(-1, 1, 2) / size, "capacitance": 2 * size}
+    scale, weight = 10 ** rng.uniform(-decades, decades, (2, 2))
+    power = rng.uniform(1, 10, 2) * scale
+    room = {"resistance": 10 ** rng.uniform(-1, 1, 2) / scale, "capacitance": 2 * scale}
     groups = [
         Batteries(
             power=power,
@@ -46,11 +57,16 @@ def random_devices(seed, decades=0):
         AirConditioners(power=power, **room, weight=weight[::-1]),
         HeatPumps(power=power, **room),
         WaterHeaters(power=[4.5]),
-        Chargers(power=[7, 11, 3], weight=weight[0]),
+        Chargers(power=[7, 11, 3], discharge=[0, 11, 1], depth=[0, 9, 2], weight=weight[0]),
         random_fleet(rng, 2, 60),
     ]
     fleet = Fleet.of(*(groups[k] for k in rng.permutation(6)[: rng.integers(2, 7)]))
-    reference = np.repeat(rng.uniform(-1, 1, 4), 6) * fleet.capacity * rng.choice([0.05, 0.8])
+    if rng.random() < 0.5:
+        feeder = rng.permutation(len(fleet)) % 2
+        rating = np.bincount(feeder, fleet.rating) * rng.uniform(0.05, 0.6, 2)
+        fleet = fleet.with_feeders(feeder, rating)
+    size = rng.choice([0.05, 0.8]) if size is None else size
+    reference = np.repeat(rng.uniform(-1, 1, 4), 6) * fleet.capacity * size
     step = rng.choice([1, 5, 15, 60])
     return gym.make(ID, fleet=fleet, reference=reference, step_minutes=step).unwrapped
 
@@ -107,7 +123,7 @@ def test_mpc_solves_the_programme_that_it_states(seed):
 
 
 @pytest.mark.parametrize("reference", [[4, 4, 4, 4, 4, 4], [3, -2, 5, 5, -4, 1]])
-def test_with_losses_the_true_optimum_lies_between_bound_and_cost(reference):
+def test_with_losses_the_search_finds_the_true_optimum_and_scores_divide_by_the_bound(reference):
     """The truth is the best over all 64 ways to give the steps their directions."""
     reference, costs = np.array(reference, float), []
     for charging in map(np.array, itertools.product([False, True], repeat=6)):
@@ -116,9 +132,72 @@ def test_with_losses_the_true_optimum_lies_between_bound_and_cost(reference):
         power = solve_qp(1.01 * np.eye(6), -reference, rows, low, high)
         costs.append((0.01 * power @ power + (power - reference) @ (power - reference)) / 2)
     fleet = Fleet.of(Batteries(power=5, capacity=2, round_trip=0.64, start=0.5, weight=0.01))
-    with pytest.warns(UserWarning, match="a policy could score as little as"):
+    with pytest.warns(UserWarning, match="scores divide by the bound"):
         best = solve_optimum(fleet, reference, step_minutes=15)
-    assert best.lower_bound <= min(costs) <= best.cost * (1 + 1e-6)
+    assert best.score_divisor == best.lower_bound < min(costs) == pytest.approx(best.cost, rel=1e-5)
+    assert best.gap == pytest.approx(best.cost / best.lower_bound - 1, rel=1e-5)
+
+
+FULL = Fleet.of(
+    Batteries(power=[5, 5, 100], capacity=[10, 10, 400], round_trip=0.7, start=1, weight=0.01)
+)
+SURPLUS = np.random.default_rng(5).normal(12, 26, 24)
+
+
+@pytest.mark.parametrize("fleet", [FULL, FULL.with_feeders([0, 1, 1], [4, 45])])
+def test_a_few_full_batteries_get_a_steady_cost_that_no_policy_beats(fleet):
+    costs = []
+    for noise in np.random.default_rng(0).uniform(-0.01, 0.01, (4, 24)):
+        best = solve_optimum(fleet, SURPLUS + noise, cache=False)
+        costs.append(best.cost)
+    assert max(costs) < 1.02 * min(costs) and best.gap > 0.005
+    env = gym.make("flexenv/Batteries-v0", fleet=fleet, reference=SURPLUS + noise)
+    assert replay(env, best.power)[0] == pytest.approx(best.cost, rel=1e-5)
+    assert best.cost < min(rollout(env, policy(env)).cost for policy in (Greedy, MPC))
+
+
+def test_a_search_is_cached_and_a_damaged_entry_still_gives_a_true_schedule(tmp_path, monkeypatch):
+    monkeypatch.setenv("FLEXENV_CACHE", str(tmp_path))
+    first = solve_optimum(FULL, SURPLUS)
+    monkeypatch.setattr("flexenv.optimum.solve.search", None)
+    assert solve_optimum(FULL, SURPLUS).cost == first.cost
+    np.save(next(tmp_path.rglob("*.directions.npy")), np.full((24, 3), np.nan))
+    worse = solve_optimum(FULL, SURPLUS)
+    env = gym.make("flexenv/Batteries-v0", fleet=FULL, reference=SURPLUS)
+    assert replay(env, worse.power)[0] == pytest.approx(worse.cost, rel=1e-5)
+    assert worse.score_divisor == first.score_divisor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sumps(Device):
+    """A lossy kind whose level is led up and then down, with little room."""
+
+    def dynamics(self, step_hours):
+        return StateEquation(keep=0.98, gain=step_hours, efficiency=0.7)
+
+    def limits(self, episode):
+        path, room = 0.2 * self.power * np.sin(episode.hours), 0.002 * self.power
+        bounds = {"level_min": path - room, "level_max": path + room}
+        return Limits(baseline=0, band_min=-self.power, band_max=self.power, **bounds)
+
+
+def test_a_lossy_kind_that_cannot_stand_still_gets_a_schedule_that_it_can_play():
+    env = gym.make(ID, fleet=Fleet.of(Sumps(power=[4, 9])), reference=SURPLUS, step_minutes=15)
+    episode = rollout(env, Greedy(env))
+    best = solve_optimum(episode.problem.fleet, episode, cache=False)
+    cost, change = replay(env, best.power)
+    assert change < 1e-4 and cost == pytest.approx(best.cost, rel=1e-5)
+    assert best.lower_bound <= best.cost <= episode.cost
+
+
+@settings(max_examples=40)
+@given(seed=seeds, size=st.sampled_from([0, 1e-12, 1e-7, 1e-4]))
+def test_a_calm_or_zero_reference_is_solved(seed, size):
+    env = random_devices(seed, decades=2, size=size)
+    episode = rollout(env, Greedy(env), seed)
+    best = solve_optimum(env.problem.fleet, episode, cache=False)
+    assert best.lower_bound <= episode.cost * (1 + 1e-5) + 1e-12
+    assert replay(env, best.power, seed)[1] < 1e-4
 
 
 def test_batteries_take_turns_to_absorb_a_lasting_surplus():
@@ -174,6 +253,16 @@ GROUPS = {
         weight=[4, 2, 1, 0.5],
     ),
     "C": Chargers(power=[7, 7, 11, 11], weight=[1, 1, 2, 2]),
+    "V": Chargers(
+        power=[7, 7, 11, 11], discharge=[7, 0, 5, 11], depth=[10, 0, 5, 20], weight=[1, 1, 2, 2]
+    ),
+    "L": Batteries(
+        power=[3, 5, 7, 10],
+        capacity=[3, 13.5, 7, 30],
+        round_trip=1,
+        start=0.5,
+        weight=[0.5, 1, 2, 4],
+    ),
 }
 SESSIONS = {
     "charger": [0, 0, 1, 2, 2, 3],
@@ -194,11 +283,34 @@ SESSIONS = {
 )
 def test_known_answers(data, kinds, gain, known):
     """Bound, replayed schedule, Greedy and daily baseline energy, from another implementation."""
+    found = np.zeros(4)
+    for best, cost, greedy in known_days(data, kinds, gain):
+        found += best.lower_bound, cost, greedy.cost, greedy.baseline.sum() / 12 / 13
+    assert found == pytest.approx(known, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kinds", "gain", "ratings", "known"),
+    [
+        ("V", 0.005, None, 1253.6),
+        ("LAC", 0.025, [6, 12, 6], 17072.9),
+        ("LAV", 0.025, [6, 12, 6], 16871.7),
+    ],
+)
+def test_known_answers_with_feeders_and_cars_that_feed_back(data, kinds, gain, ratings, known):
+    found = sum(best.cost for best, _, _ in known_days(data, kinds, gain, ratings))
+    assert found == pytest.approx(known, rel=1e-4)
+
+
+def known_days(data, kinds, gain, ratings=None):
+    """The optimum, its replay's cost and Greedy's episode, on each of 13 real days."""
     signal = flexenv.read_signal(data / "WindGenTotalLoadYTD_2014_1.csv").values
-    fleet, inputs, found = Fleet.of(*(GROUPS[kind] for kind in kinds)), {}, np.zeros(4)
+    fleet, inputs = Fleet.of(*(GROUPS[kind] for kind in kinds)), {}
+    if ratings:
+        fleet = fleet.with_feeders(np.arange(len(fleet)) % 3, ratings)
     if "A" in kinds:
         inputs["weather"] = 28 + 8 * np.cos(2 * np.pi * (np.arange(288) / 12 - 15) / 24)
-    if "C" in kinds:
+    if {"C", "V"} & set(kinds):
         inputs["sessions"] = pd.DataFrame(SESSIONS)
     for day in range(0, 169, 14):
         reference = gain * signal[288 * day : 288 * (day + 1)]
@@ -206,5 +318,4 @@ def test_known_answers(data, kinds, gain, known):
         greedy, best = rollout(env, Greedy(env)), solve_optimum(fleet, reference, **inputs)
         cost = replay(env, best.power)[0]
         assert cost == pytest.approx(best.cost, rel=1e-5) and cost < 1.005 * best.lower_bound
-        found += best.lower_bound, cost, greedy.cost, greedy.baseline.sum() / 12 / 13
-    assert found == pytest.approx(known, rel=1e-3)
+        yield best, cost, greedy

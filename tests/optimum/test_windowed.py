@@ -171,7 +171,7 @@ class TestCache:
     ("loads", "reference", "message"),
     [
         (3, [1, np.nan], "kilowatts must be finite"),
-        (3, np.zeros(5000), "5,000 steps, over the limit"),
+        (3, np.zeros(9000), "9,000 steps, over the limit"),
         (20_000, np.zeros(288), "loads × steps, over the limit"),
     ],
 )
