@@ -1,9 +1,9 @@
-"""Measure every figure in docs/optimum.md; each speed is a ratio within this run.
+"""Measure the optimum's published figures; each speed is a ratio within this run.
 
-    python examples/benchmarks/solvers.py [--released PYTHON] [--bpa-2014 FILE] [--only NAME ...]
+    python examples/benchmarks/solvers.py [--released FOLDER] [--bpa-2014 FILE] [--only NAME ...]
 
 It needs the `test` extra and an otherwise idle machine. Solvers use one core and are timed in CPU
-seconds; the `bench` runs are timed by the clock.
+seconds; `bench` is also timed by the clock.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -21,10 +22,12 @@ import numpy as np
 
 import flexenv
 from flexenv.baselines import MPC, Greedy
+from flexenv.devices import Batteries
 
 DAYS = (45, 136, 227, 318)  # of the synthetic test split
-PAPER = ("Balancing", "WindFirming", "WindFirmingCausal", "WindFirmingOptOut")
+PAPER = ("Windup", "Balancing", "WindFirming", "WindFirmingCausal", "WindFirmingOptOut")
 DEVICES = ("Batteries", "Thermal", "Charging", "Homes")
+SCALED = ("WindFirming", "Batteries", "Homes")
 
 
 def timed(work, *arguments, **options):
@@ -34,62 +37,98 @@ def timed(work, *arguments, **options):
 
 
 def make(task, **options):
-    return gym.make(f"flexenv/{task}-v0", **(options or {"split": "test"}))
+    own = {"signal", "reference"} & set(options)
+    return gym.make(f"flexenv/{task}-v0", **options, **({} if own else {"split": "test"}))
+
+
+def bpa(options):
+    return {"signal": flexenv.read_signal(options.bpa_2014), "full_scale": 750}
 
 
 def played(env, policy, days=DAYS):
     return [flexenv.rollout(env, policy, 0, {"episode": day}) for day in days]
 
 
-def wind_firming(loads, days=DAYS):
-    """Mean seconds of an optimum and of an MPC decision. This runs in either version."""
-    small, fleet = flexenv.Fleet.mixed(2), flexenv.Fleet.mixed(loads)
-    flexenv.solve_optimum(small, [1, 2], cache=False)  # compiles
-    env = make("WindFirming", fleet=fleet, split="test")
-    references = [episode.reference for episode in played(env, Greedy(env), days)]
-    solves = [timed(flexenv.solve_optimum, fleet, each, cache=False)[0] for each in references]
-    decisions, policy = [], MPC(env)
-    for day in days:
-        observation, state = env.reset(seed=0, options={"episode": day})[0], None
-        for _ in references[0]:
-            seconds, (action, state) = timed(policy.predict, observation, state)
-            observation = env.step(action)[0]
-            decisions.append(seconds)
-    return statistics.mean(solves), statistics.mean(decisions[1:])
+def solved(env, days=DAYS):
+    """The mean seconds of an optimum, and the optima."""
+    episodes, fleet = played(env, Greedy(env), days), flexenv.describe(env).fleet
+    quiet = {"cache": False, "progress": False}
+    seconds, optima = zip(
+        *(timed(flexenv.solve_optimum, fleet, each, **quiet) for each in episodes), strict=True
+    )
+    return statistics.mean(seconds), optima
 
 
-def mpc_cost(task):
-    env = make(task)
-    return sum(episode.cost for episode in played(env, MPC(env)))
-
-
-def in_python(python, function, argument):
-    """Call a function of this file in a new process, which may have another flexenv."""
-    call = f"runpy.run_path({os.path.abspath(__file__)!r})[{function.__name__!r}]({argument!r})"
-    command = [python, "-I", "-c", f"import json, runpy; print(json.dumps({call}))"]
-    one_core = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return json.loads(subprocess.check_output(command, env=one_core))
+def costs():
+    """Each released task's optima and bounds. This runs in either version."""
+    found = {
+        task: solved(make(task), [0] if task == "Windup" else DAYS)[1] for task in PAPER + DEVICES
+    }
+    return {task: [(best.cost, best.lower_bound) for best in found[task]] for task in found}
 
 
 def released(options):
     if not options.released:
         return print("Not compared with the release: give --released")
-    pythons = sys.executable, options.released
-    rounds = [[in_python(python, wind_firming, 100) for python in pythons] for _ in range(3)]
-    for name, (now, then) in zip(("Optimum", "MPC"), np.median(rounds, axis=0).T, strict=True):
-        print(f"{name}, 100 loads: {now * 1e3:.2f} ms, {then / now:.1f} × as fast as the release")
-    for task in PAPER:
-        now, then = (in_python(python, mpc_cost, task) for python in pythons)
-        print(f"MPC's cost on {task}: {now / then - 1:+.3%} from the release")
+    call = f"runpy.run_path({os.path.abspath(__file__)!r})['costs']()"
+    command = [sys.executable, "-c", f"import json, runpy; print(json.dumps({call}))"]
+    then = json.loads(subprocess.check_output(command, cwd=options.released))
+    for task, now in costs().items():
+        print(f"{task}: within {np.abs(np.divide(now, then[task]) - 1).max():.0e} of the release")
 
 
-def scale(options):
-    first = np.median([in_python(sys.executable, wind_firming, 100) for _ in range(3)], axis=0)
-    for loads in (1_000, 5_000):
-        seconds = in_python(sys.executable, wind_firming, loads)
-        for name, now, small in zip(("Optimum", "MPC"), seconds, first, strict=True):
-            ratio = now / loads / (small / 100)
-            print(f"{name}, {loads:,} loads: {now * 1e3:,.0f} ms, {ratio:.2f} × a load at 100")
+def steps(options):
+    """Ten times the steps, as ten days or as one day in shorter steps; and a day at 10 s."""
+    for task in SCALED:
+        env, day = make(task), np.arange(288)
+        days = [each.reference for each in played(env, Greedy(env), range(45, 55))]
+        usual = statistics.mean(solved(make(task, reference=each), [0])[0] for each in days)
+        longer = solved(make(task, reference=np.concatenate(days)), [0])[0]
+        print(f"{task}: a day takes {usual:.2f} s, and ten days {longer / usual:.0f} × that")
+        first = min(solved(make(task, reference=days[0]), [0])[0] for _ in range(3))
+        for parts in (10, 30):
+            finer = np.interp(np.arange(288 * parts) / parts, day, days[0])
+            seconds = solved(make(task, reference=finer, step_minutes=5 / parts), [0])[0]
+            print(f"  at {300 // parts} s: {seconds:.1f} s, {seconds / first:.0f} × at 5 min")
+
+
+def loads(options):
+    """On the stormiest day of the file."""
+    if not options.bpa_2014:
+        return print("No stormy day: give --bpa-2014")
+    source = bpa(options)
+    squares = np.square(source["signal"].values[: 180 * 288]).reshape(180, 288)
+    day = int(np.nanmean(squares, axis=1).argmax())
+    for task in SCALED:
+        few, many = (solved(make(task, loads=n, **source), [day])[0] for n in (1_000, 5_000))
+        print(
+            f"{task}, day {day}: {few:.1f} s for 1,000 loads and {many:.1f} s for 5,000, "
+            f"{many / few / 5:.2f} × as long a load"
+        )
+
+
+def feeders(options):
+    homes, shared = (solved(make(task))[0] for task in ("Homes", "Neighbourhood"))
+    print(f"Neighbourhood: {shared:.2f} s, {shared / homes:.2f} × Homes")
+    first = solved(make("Neighbourhood"), DAYS[:1])[0] / 10
+    for count in (50, 500):
+        seconds = solved(make("Neighbourhood", loads=10 * count), DAYS[:1])[0]
+        print(f"{count} feeders: {seconds:.1f} s, {seconds / count / first:.2f} × a feeder at 10")
+
+
+def losses(options):
+    """Three full, lossy batteries under a surplus, with 0.01 kW of noise."""
+    sizes = {"power": [5, 5, 100], "capacity": [10, 10, 400]}
+    fleet = flexenv.Fleet.of(Batteries(**sizes, round_trip=0.7, start=1, weight=0.01))
+    spreads, scores = [], []
+    for generator in map(np.random.default_rng, range(8)):
+        references = generator.normal(12, 26, 24) + generator.uniform(-0.01, 0.01, (8, 24))
+        found = [flexenv.solve_optimum(fleet, each, cache=False).cost for each in references]
+        env = make("Batteries", fleet=fleet, reference=references[0])
+        spreads.append(max(found) / min(found) - 1)
+        scores += [flexenv.rollout(env, policy(env)).cost / found[0] for policy in (Greedy, MPC)]
+    print(f"The cost moves by {np.median(spreads):.1%} (median), and {max(spreads):.1%} at most")
+    print(f"The better of MPC and Greedy costs at least {min(scores):.2f} × as much")
 
 
 def piqp(options):
@@ -115,7 +154,7 @@ def piqp(options):
                 theirs.append(timed(set_up(written_out(program)[0], GAP).solve)[0])
         mine, other = statistics.mean(ours[1:]), statistics.mean(theirs)
         print(f"MPC on {task}: {mine * 1e3:.2f} ms, {other / mine:.1f} × as fast as PIQP")
-    for task in ("WindFirming", "Homes"):
+    for task in ("WindFirming", "Homes", "Neighbourhood"):
         env = make(task)
         (episode,) = played(env, Greedy(env), DAYS[:1])
         problem = episode.problem
@@ -132,9 +171,8 @@ def devices(options):
     """The optimum's replay over its bound."""
     source, days = {}, range(3, 365, 28)
     if options.bpa_2014:
-        source = {"signal": flexenv.read_signal(options.bpa_2014), "full_scale": 750}
-        days = range(0, 169, 14)
-    for task in DEVICES:
+        source, days = bpa(options), range(0, 169, 14)
+    for task in (*DEVICES, "Neighbourhood"):
         env = make(task, **source)
         problem, greedy = flexenv.describe(env), played(env, Greedy(env), days)
         bounds, replays = np.zeros((2, len(days)))
@@ -149,23 +187,41 @@ def devices(options):
         )
 
 
+def cold(*arguments):
+    """Seconds by the clock and of the processor, for Python with nothing compiled or cached."""
+    with tempfile.TemporaryDirectory() as folder:
+        empty = {"FLEXENV_CACHE": f"{folder}/optima", "NUMBA_CACHE_DIR": f"{folder}/kernels"}
+        command, before = [sys.executable, *arguments], os.times()
+        subprocess.run(command, cwd=folder, env=os.environ | empty, check=True, capture_output=True)
+        _, _, user, system, clock = np.subtract(os.times(), before)
+    return f"{clock:.0f} s, {user + system:.1f} s of the processor"
+
+
+def compiling(options):
+    for task in ("WindFirming", "Homes"):
+        script = (
+            f"import gymnasium, flexenv; env = gymnasium.make('flexenv/{task}-v0'); "
+            "env.reset(); env.step(env.action_space.sample())"
+        )
+        print(f"A first step of {task}, with imports: {cold('-c', script)}")
+    script = "import flexenv; flexenv.solve_optimum(flexenv.Fleet.mixed(2), [1, 2])"
+    print(f"A first optimum, with imports: {cold('-c', script)}")
+
+
 def bench(options):
-    for flags in ([], ["--full"]):
-        with tempfile.TemporaryDirectory() as folder:
-            cold = {"FLEXENV_CACHE": f"{folder}/optima", "NUMBA_CACHE_DIR": f"{folder}/kernels"}
-            arguments = ["bench", "--suite", "all", *flags]
-            command = [sys.executable, "-m", "flexenv", *arguments, "--out", f"{folder}/run"]
-            began = time.perf_counter()
-            subprocess.run(command, env={**os.environ, **cold}, check=True, capture_output=True)
-            print(f"flexenv {' '.join(arguments)}, cold: {time.perf_counter() - began:.0f} s")
+    print(f"flexenv bench --suite all, cold: {cold('-m', 'flexenv', 'bench', '--suite', 'all')}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (released, scale, piqp, devices, bench)}
+    parts = released, steps, loads, feeders, losses, piqp, devices, compiling, bench
+    parts = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--released", help="the Python of an environment with commit 65da016")
+    parser.add_argument("--released", type=Path, help="a folder with the source of 0.1.0")
     parser.add_argument("--bpa-2014", type=Path, help="BPA's file for the first half of 2014")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*proven bound")
+    for count in (2, 600):  # compile before anything is timed
+        solved(make("Neighbourhood", loads=5, reference=np.ones(count)), [0])
     for name in options.only:
         parts[name](options)

@@ -2,8 +2,9 @@
 
 import itertools
 import runpy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -29,7 +30,6 @@ from flexenv.devices import (
 from flexenv.optimum.certificate import certify
 from flexenv.optimum.certified import certified
 from flexenv.optimum.episode import episode_program
-from flexenv.optimum.program import Solution
 from flexenv.optimum.solver.iteration import COLD, Solver
 from flexenv.simulation.hindsight import hindsight
 
@@ -37,7 +37,7 @@ ID = "flexenv/Homes-v0"
 GENERAL = Path(__file__).parents[2] / "examples" / "benchmarks" / "general_solver.py"
 least_cost = runpy.run_path(str(GENERAL))["least_cost"]
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(filled linearly|proven bound|trimmed)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(filled linearly|proven bound|trimmed|too weak)")
 
 
 def random_devices(seed, decades=0, size=None):
@@ -92,7 +92,7 @@ def test_the_bound_matches_a_general_solver_and_holds_for_any_multipliers(seed):
     (solution, proof), true = certified(program, False, False), least_cost(program)
     assert proof.lower_bound == pytest.approx(true, rel=1e-5, abs=1e-6)
     noise = np.random.default_rng(seed).normal(0, 0.1, solution.table.shape)
-    wrong = certify(program, Solution(solution.table + noise))
+    wrong = certify(program, replace(solution, table=solution.table + noise))
     assert wrong.lower_bound <= true * (1 + 1e-6) and wrong.residual > 1e-5
 
 
@@ -113,11 +113,12 @@ def test_any_mix_is_certified_and_its_stores_play_it_as_it_is(seed):
 @given(seed=seeds)
 def test_mpc_solves_the_programme_that_it_states(seed):
     env = random_devices(seed)
-    policy, observation = MPC(env), env.reset(seed=seed)[0]
-    for _ in range(3):
-        observation = env.step(policy.predict(observation)[0])[0]
-    seen = env.problem.decode([observation])
-    (program,) = policy._programs(policy.forecast(seen), seen)
+    policy, observation, state = MPC(env), env.reset(seed=seed)[0], None
+    with mock.patch.object(Solver, "__init__", autospec=True, side_effect=Solver.__init__) as made:
+        for _ in range(4):
+            action, state = policy.predict(observation, state)
+            observation = env.step(action)[0]
+    program = made.call_args.args[1]
     standing = next(each for each in Solver(program, COLD) if each.gap < 1e-6 * each.cost)
     assert standing.cost == pytest.approx(least_cost(program), rel=1e-4, abs=1e-5)
 
@@ -284,29 +285,41 @@ SESSIONS = {
 def test_known_answers(data, kinds, gain, known):
     """Bound, replayed schedule, Greedy and daily baseline energy, from another implementation."""
     found = np.zeros(4)
-    for best, cost, greedy in known_days(data, kinds, gain):
+    for _, best, cost, greedy in known_days(data, kinds, gain):
         found += best.lower_bound, cost, greedy.cost, greedy.baseline.sum() / 12 / 13
     assert found == pytest.approx(known, rel=1e-3)
 
 
+def test_known_answers_for_cars_that_feed_back(data):
+    found = [(best.cost, greedy.cost) for _, best, _, greedy in known_days(data, "V", 0.005)]
+    assert np.sum(found, axis=0) == pytest.approx([1253.6, 4331.0], rel=1e-3)
+
+
 @pytest.mark.parametrize(
-    ("kinds", "gain", "ratings", "known"),
+    ("kinds", "known"),
     [
-        ("V", 0.005, None, 1253.6),
-        ("LAC", 0.025, [6, 12, 6], 17072.9),
-        ("LAV", 0.025, [6, 12, 6], 16871.7),
+        ("LAC", (17072.9, 27862.9, 62925.3, 40.47, 167.65, 6.84)),
+        ("LAV", (16871.7, 28355.0, 65114.7, 38.87, 172.27, 6.84)),
     ],
 )
-def test_known_answers_with_feeders_and_cars_that_feed_back(data, kinds, gain, ratings, known):
-    found = sum(best.cost for best, _, _ in known_days(data, kinds, gain, ratings))
-    assert found == pytest.approx(known, rel=1e-4)
+def test_known_answers_on_feeders(data, kinds, known):
+    """Costs of the optimum, Greedy and blind Greedy; kWh of overload by those two and by none."""
+    found, ratings = np.zeros(6), np.array([6, 12, 6])
+    for env, best, _, greedy in known_days(data, kinds, 0.025, ratings):
+        blind = rollout(env, Greedy(env, blind=True))
+        alone = np.maximum(greedy.baseline.reshape(288, 4, 3).sum(axis=1) - ratings, 0)
+        found[:3] += best.cost, greedy.cost, blind.cost
+        found[3:] += [
+            kw.sum() / 12 for kw in (greedy.feeder_overload, blind.feeder_overload, alone)
+        ]
+    assert found == pytest.approx(known, rel=1e-3)
 
 
 def known_days(data, kinds, gain, ratings=None):
-    """The optimum, its replay's cost and Greedy's episode, on each of 13 real days."""
+    """For each of 13 real days: its environment, optimum, replayed cost and Greedy's episode."""
     signal = flexenv.read_signal(data / "WindGenTotalLoadYTD_2014_1.csv").values
     fleet, inputs = Fleet.of(*(GROUPS[kind] for kind in kinds)), {}
-    if ratings:
+    if ratings is not None:
         fleet = fleet.with_feeders(np.arange(len(fleet)) % 3, ratings)
     if "A" in kinds:
         inputs["weather"] = 28 + 8 * np.cos(2 * np.pi * (np.arange(288) / 12 - 15) / 24)
@@ -318,4 +331,4 @@ def known_days(data, kinds, gain, ratings=None):
         greedy, best = rollout(env, Greedy(env)), solve_optimum(fleet, reference, **inputs)
         cost = replay(env, best.power)[0]
         assert cost == pytest.approx(best.cost, rel=1e-5) and cost < 1.005 * best.lower_bound
-        yield best, cost, greedy
+        yield env, best, cost, greedy

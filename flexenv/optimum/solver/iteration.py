@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import is_jitted
 
 from ..._checks import Floats
 from ..program import Program, Solution, WindowedLoads
@@ -56,6 +57,11 @@ class Solver:
     def __init__(
         self, program: Program, options: SolverOptions, guess: Solution | None = None
     ) -> None:
+        if not is_jitted(sweep):
+            raise ValueError(
+                "the solver of the optimum and of MPC exists only as compiled code; "
+                "unset NUMBA_DISABLE_JIT to use either"
+            )
         self._program, self._options = program, options
         reference, feeders, count = program.reference, program.feeders, program.feeder_count
         steps, capacity = len(reference), sum(loads.rating.sum() for loads in program.families)
