@@ -1,15 +1,14 @@
 """Print a run's compact Markdown tables, and pack its rows as the shipped baselines.
 
-flexenv bench --full --suite all --out run
+flexenv bench --episodes all --suite all --out run
 python examples/benchmarks/publish.py run --pack
 """
 
 import argparse
-import gzip
-import json
 from pathlib import Path
 
 import flexenv
+from flexenv.scoring.results import store
 from flexenv.scoring.results.comparison import BASELINES
 from flexenv.scoring.results.text import setting
 from flexenv.scoring.results.text.overview import Overview, suites
@@ -17,25 +16,15 @@ from flexenv.tasks import SUITES
 
 
 def pack(results, path):
-    """Write the rows without their traces, and with no more digits than a score can show."""
+    """Write the rows in the packed form, unless the run has a fault or is not the one to ship."""
     summary = results.summary()
     if problems := Overview.of(summary).troubles():
         raise SystemExit(" ".join(problems))
-    whole = summary["settings"]["protocol"] == "full" and tuple(summary["tasks"]) == SUITES["all"]
+    whole = summary["settings"]["protocol"] == "all" and tuple(summary["tasks"]) == SUITES["all"]
     if path == BASELINES and not (whole and summary["signal"].startswith("synthetic")):
-        raise SystemExit("ship only a run of flexenv bench --full --suite all, with no other data")
-    rows = sorted(results.rows, key=lambda row: (row["task"], row["episode"], row["policy"]))
-    text = "".join(json.dumps(shortened(row), separators=(",", ":")) + "\n" for row in rows)
-    path.write_bytes(gzip.compress(text.encode(), mtime=0))
-    print(f"Packed {len(rows):,} rows into {path}: {path.stat().st_size / 1000:.0f} kB")
-
-
-def shortened(row):
-    kept = {name: value for name, value in row.items() if not name.endswith("trace")}
-    for name, value in kept.items():
-        if isinstance(value, float):
-            kept[name] = float(f"{value:.{3 if name == 'decision_seconds' else 8}g}")
-    return kept
+        raise SystemExit("ship only flexenv bench --episodes all --suite all, with no other data")
+    store.pack(results.rows, path)
+    print(f"Packed {len(results.rows):,} rows into {path}: {path.stat().st_size / 1000:.0f} kB")
 
 
 def print_tables(results):

@@ -58,13 +58,11 @@ def storage_bounds(problem: Problem, scenario: Scenario) -> StorageBounds:
     """Run the stores along their baselines, noting what the simulator finds at each step."""
     steps, count = len(scenario.reference), len(problem.stores)
     fits_in_memory("the devices' bounds", 7 * steps * count, "use fewer loads or steps")
-    batch, table = (
-        StoreBatch(problem, steps, True, np.zeros(1, np.int64)),
-        np.empty((7, steps, count)),
-    )
+    batch = StoreBatch(problem, steps, True, np.zeros(1, np.int64))
+    table = np.empty((7, steps, count))
     batch.start(0, scenario)
-    from_state = np.array([rows.BASELINE, rows.LOWEST, rows.HIGHEST, rows.DRIFT])
+    from_state = np.array([rows.BASELINE, rows.DRIFT])
     for step, outlook in enumerate(batch.idle(0, steps)):
-        table[:4, step], table[4:, step] = batch.state[0, from_state], outlook[: rows.SAFE_MIN]
-    baseline, level_min, level_max, drift, band_min, band_max, hours_left = table
+        table[:2, step], table[2:, step] = batch.state[0, from_state], outlook[: rows.SAFE_MIN]
+    baseline, drift, level_min, level_max, band_min, band_max, hours_left = table
     return StorageBounds(baseline, band_min, band_max, level_min, level_max, hours_left, drift)

@@ -177,9 +177,8 @@ class Simulator:
         """
         parts = {name: getattr(self, name) for name in ("clock", "totals", "costs", "history")}
         if self._stores:
-            parts["level"], parts["last_power"] = self._stores.state[:, [LEVEL, LAST]].swapaxes(
-                0, 1
-            )
+            state = self._stores.state
+            parts |= {"level": state[:, LEVEL], "last_power": state[:, LAST]}
         if self._flows:
             parts["feeder_flow"] = self._flows.flow
         return {name: part.copy() for name, part in parts.items()}

@@ -30,16 +30,16 @@ class StoreBatch:
         self, problem: Problem, steps: int, enforce: bool, clock: NDArray[np.int64]
     ) -> None:
         size = len(clock)
-        self._table, self._step_hours = problem.stores.table, problem.step_minutes / 60
+        table, tabulated = problem.stores.table, problem.stores.tabulated
         self._enforce, self._clock, self._place = enforce, clock, problem.layout.day + 2
         self.state = np.zeros((size, STATE_ROWS, len(problem.stores)))
         self._weather, self._start_minute = np.zeros((size, steps)), np.zeros(size)
         self._events, self._cursor = np.full((size, 1, 4), np.inf), np.zeros(size, np.int64)
-        self._feeding = np.flatnonzero(self._table[PLUGS] * self._table[DISCHARGE])
-        self._tabulated = problem.stores.tabulated
-        shape = size, len(Limits._fields), steps, len(self._tabulated)
+        shape = size, len(Limits._fields), steps, len(tabulated)
         fits_in_memory("your devices' limits", math.prod(shape), "use fewer of them or of num_envs")
-        self._limits = np.zeros(shape)
+        self._limits, hours = np.zeros(shape), problem.step_minutes / 60
+        feeding = np.flatnonzero(table[PLUGS] * table[DISCHARGE])
+        self._shared = table, hours, feeding, tabulated, self._limits, self._weather
         self._spares: dict[int, Floats] = {}  # one for each thread, by its first row
 
     def start(self, row: int, scenario: Scenario) -> None:
@@ -83,29 +83,16 @@ class StoreBatch:
         sums: Floats,
     ) -> None:
         """Take a step in rows `first` to `stop`; see `draw_stores`."""
-        fixed = self._table, self._weather, self._clock
-        draw_stores(first, stop, *fixed, self.state, requested, power, reported, sums)
+        arrays = self._clock, self.state, requested, power, reported, sums, self._spare(first)
+        draw_stores(first, stop, *self._shared, *arrays)
 
     def observe(self, first: int, stop: int, observation: NDArray[np.float32]) -> Floats:
         """Make those rows ready for their next step; see `observe_stores`."""
+        episodes = self._events, self._cursor, self._start_minute, self._clock
+        written = self.state, observation, self._place, self._spare(first)
+        return observe_stores(first, stop, *self._shared, self._enforce, *episodes, *written)
+
+    def _spare(self, first: int) -> Floats | None:
         if (stores := self.state.shape[2]) >= _LARGE and first not in self._spares:
             self._spares[first] = np.empty((OUTLOOK_ROWS, stores))
-        return observe_stores(
-            first,
-            stop,
-            self._table,
-            self._step_hours,
-            self._enforce,
-            self._feeding,
-            self._tabulated,
-            self._limits,
-            self._weather,
-            self._events,
-            self._cursor,
-            self._start_minute,
-            self._clock,
-            self.state,
-            observation,
-            self._place,
-            self._spares.get(first),
-        )
+        return self._spares.get(first)

@@ -21,15 +21,15 @@ EXTRA, EXTRA_UNTIL = 2, 3  # kW and step: the latest event
 BASELINE = 4  # kW
 GUARD_MIN, GUARD_MAX = 5, 6  # kW: what the next request is clipped to
 LAST = 7  # kW
-LOWEST, HIGHEST = 8, 9  # kWh: the bounds on the level after the coming step
-EXTRA_SINCE = 10  # the step of the latest event
-STATE_ROWS = 11
+EXTRA_SINCE = 8  # the step of the latest event
+STATE_ROWS = 9
 
 # The rows of what follows from the state, for the coming step.
-BAND_MIN, BAND_MAX = 0, 1  # kW
-HOURS_LEFT = 2
-SAFE_MIN, SAFE_MAX = 3, 4  # kW
-OUTLOOK_ROWS = 5
+LOWEST, HIGHEST = 0, 1  # kWh: the bounds on the level after the step
+BAND_MIN, BAND_MAX = 2, 3  # kW
+HOURS_LEFT = 4
+SAFE_MIN, SAFE_MAX = 5, 6  # kW
+OUTLOOK_ROWS = 7
 
 
 @kernel(reorder_sums=True, no_nan=True)
@@ -37,6 +37,10 @@ def draw_stores(
     first: int,  # of the batch's rows
     stop: int,
     table: Floats,  # (ROWS, S)
+    step_hours: float,
+    feeding: NDArray[np.intp],  # the stores that have sessions and can feed back
+    tabulated: NDArray[np.intp],  # (U,): those whose limits come as a table
+    limits: Floats,  # (B, 6, T, U): their `Limits`
     weather: Floats,  # (B, T), °C
     clock: NDArray[np.int64],  # (B,)
     state: Floats,  # (B, STATE_ROWS, S), moved on
@@ -44,9 +48,11 @@ def draw_stores(
     power: Floats,  # (B, N), kW, written
     reported: Floats,  # (2, B, N), written: the baseline in kW, and the new level in kWh
     sums: Floats,  # (B, 5), written: power, effort, kWh out of bounds, clipped, breaches
+    spare: Floats | None,  # (OUTLOOK_ROWS, S), to work in
 ) -> None:
     """Draw power, move the levels, and judge them against their bounds."""
     stores, baseline, level = table.shape[1], reported[0], reported[1]
+    bounds = np.empty((2, stores)) if spare is None else spare
     for b in range(first, stop):
         now = min(clock[b], weather.shape[1] - 1)
         outdoors, after = weather[b, now], now + 1.0
@@ -57,6 +63,7 @@ def draw_stores(
         for i in range(stores):
             level[b, i] = next_level(table, i, state[b, LEVEL, i], power[b, i])
 
+        _level_bounds(table, step_hours, feeding, tabulated, limits, state, b, clock[b], bounds)
         total = effort = excess = 0.0
         clipped = breaches = 0
         for i in range(stores):
@@ -65,7 +72,7 @@ def draw_stores(
             effort += table[row.WEIGHT, i] * drawn * drawn
             clipped += abs(drawn - requested[b, i]) > BREACH_TOLERANCE * table[row.RATING, i]
         for i in range(stores):
-            over = max(level[b, i] - state[b, HIGHEST, i], state[b, LOWEST, i] - level[b, i])
+            over = max(level[b, i] - bounds[HIGHEST, i], bounds[LOWEST, i] - level[b, i])
             broken = over > BREACH_TOLERANCE * table[row.RATING, i] * table[row.GAIN, i]
             breaches += broken
             excess += over * broken
@@ -95,11 +102,11 @@ def observe_stores(
     stop: int,
     table: Floats,  # (ROWS, S)
     step_hours: float,
-    enforce: bool,
-    feeding: NDArray[np.intp],  # the stores that have sessions and can feed back
-    tabulated: NDArray[np.intp],  # (U,): those whose limits come as a table
-    limits: Floats,  # (B, 6, T, U): their `Limits`
+    feeding: NDArray[np.intp],  # these three as for `draw_stores`
+    tabulated: NDArray[np.intp],
+    limits: Floats,
     weather: Floats,  # (B, T), °C
+    enforce: bool,
     events: Floats,  # (B, events, 4), from `on_steps`
     cursor: NDArray[np.int64],  # (B,): the next event, moved on
     start_minute: Floats,  # (B,), of the day
@@ -139,21 +146,14 @@ def observe_stores(
             outlook[HOURS_LEFT, i] = steps * step_hours
             outlook[BAND_MIN, i] = -state[b, BASELINE, i] - table[row.DISCHARGE, i] * (1 - empty)
             outlook[BAND_MAX, i] = table[row.POWER, i] * (1 - empty) - state[b, BASELINE, i]
-        for i in range(stores):
-            left = max(outlook[HOURS_LEFT, i] - step_hours, 0.0)
-            state[b, LOWEST, i] = table[row.FLOOR, i] - outlook[BAND_MAX, i] * left
-            state[b, HIGHEST, i] = table[row.CEILING, i] + state[b, BASELINE, i] * left
-        for i in feeding:
-            given = state[b, BASELINE, i] * (now + 1 - state[b, EXTRA_SINCE, i]) * step_hours
-            state[b, LOWEST, i] = max(state[b, LOWEST, i], -given - table[row.DEPTH, i])
         for u, i in enumerate(tabulated):
             state[b, BASELINE, i], outlook[HOURS_LEFT, i] = limits[b, 0, t, u], limits[b, 5, t, u]
             outlook[BAND_MIN, i], outlook[BAND_MAX, i] = limits[b, 1, t, u], limits[b, 2, t, u]
-            state[b, LOWEST, i], state[b, HIGHEST, i] = limits[b, 3, t, u], limits[b, 4, t, u]
+        _level_bounds(table, step_hours, feeding, tabulated, limits, state, b, clock[b], outlook)
         for i in range(stores):
             level, low, high = state[b, LEVEL, i], outlook[BAND_MIN, i], outlook[BAND_MAX, i]
-            least = power_to_reach(table, i, level, state[b, LOWEST, i])
-            most = power_to_reach(table, i, level, state[b, HIGHEST, i])
+            least = power_to_reach(table, i, level, outlook[LOWEST, i])
+            most = power_to_reach(table, i, level, outlook[HIGHEST, i])
             outlook[SAFE_MIN, i] = min(max(least, low), high)
             outlook[SAFE_MAX, i] = min(max(most, low), high)
         for i in range(stores):
@@ -174,10 +174,37 @@ def observe_stores(
         for i in range(stores):
             scale, hours = table[row.LEVEL_SCALE, i], outlook[HOURS_LEFT, i]
             observation[b, _place(at, stores, 5, i)] = _squashed(state[b, LEVEL, i], scale)
-            observation[b, _place(at, stores, 6, i)] = _squashed(state[b, LOWEST, i], scale)
-            observation[b, _place(at, stores, 7, i)] = _squashed(state[b, HIGHEST, i], scale)
+            observation[b, _place(at, stores, 6, i)] = _squashed(outlook[LOWEST, i], scale)
+            observation[b, _place(at, stores, 7, i)] = _squashed(outlook[HIGHEST, i], scale)
             observation[b, _place(at, stores, 8, i)] = _squashed(hours, HOURS_SCALE)
     return outlook
+
+
+@kernel(no_nan=True)  # not inlined, as Numba would then count references to its arrays
+def _level_bounds(
+    table: Floats,
+    step_hours: float,
+    feeding: NDArray[np.intp],
+    tabulated: NDArray[np.intp],
+    limits: Floats,
+    state: Floats,
+    b: int,
+    step: int,
+    bounds: Floats,
+) -> None:
+    """Write the rows LOWEST and HIGHEST. Keeping them in the state would slow a large batch."""
+    for i in range(table.shape[1]):
+        hours = table[row.PLUGS, i] * max(state[b, EXTRA_UNTIL, i] - step, 0.0) * step_hours
+        left, baseline = max(hours - step_hours, 0.0), state[b, BASELINE, i]
+        bounds[LOWEST, i] = table[row.FLOOR, i] - (table[row.POWER, i] - baseline) * left
+        bounds[HIGHEST, i] = table[row.CEILING, i] + baseline * left
+    for k in range(len(feeding)):
+        i = feeding[k]
+        given = state[b, BASELINE, i] * (step + 1 - state[b, EXTRA_SINCE, i]) * step_hours
+        bounds[LOWEST, i] = max(bounds[LOWEST, i], -given - table[row.DEPTH, i])
+    for u in range(len(tabulated)):
+        i, t = tabulated[u], min(step, limits.shape[2] - 1)
+        bounds[LOWEST, i], bounds[HIGHEST, i] = limits[b, 3, t, u], limits[b, 4, t, u]
 
 
 @kernel(inline=True)

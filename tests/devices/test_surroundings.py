@@ -218,9 +218,9 @@ def test_a_large_fleets_kept_memory_changes_nothing(monkeypatch):
     ("devices", "outdoors", "note"),
     [
         # Flat out, 2 kW holds a room 2 kW × 2.5 × 2 °C/kW = 10 °C above the outdoors.
-        (HeatPumps(power=2, cop=2.5, set_point=20), -20, r"as far as -9\.9 °C.*too weak"),
-        (AirConditioners(power=2, set_point=22), 42, r"as far as 32\.0 °C.*too weak"),
-        (AirConditioners(set_point=22), 0, r"as far as 0\.1 °C.*only one way"),
+        (HeatPumps(power=2, cop=2.5, set_point=20), -20, r"reaches -9\.9 °C.*too weak"),
+        (AirConditioners(power=2, set_point=22), 42, r"reaches 32\.0 °C.*too weak"),
+        (AirConditioners(set_point=22), 0, r"reaches 0\.1 °C.*only one way"),
         (HeatPumps(power=2, cop=2.5, set_point=20), 6, None),
     ],
 )

@@ -83,8 +83,8 @@ class Thermal(Device):
         cause = "they are too weak for it" if stray[worst] < 0 else "they work only one way"
         return (
             f"in {far.sum():,} of {len(far):,} episode(s) tried, the weather takes rooms with "
-            f"{self.plural} over {FAR:g} °C from their set point, as far as "
-            f"{set_point + self.heats * stray[worst]:.1f} °C from {set_point:g} °C, because "
+            f"{self.plural} over {FAR:g} °C from their set point (one set to "
+            f"{set_point:g} °C reaches {set_point + self.heats * stray[worst]:.1f} °C), because "
             f"{cause}. That counts as no breach, since comfort is measured from where the "
             "thermostat alone would be; choose other devices or weather if it is not meant"
         )
