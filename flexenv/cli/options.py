@@ -178,10 +178,7 @@ class OwnData(OwnSignal):
         if source and source not in ("exact", "fitted") and os.path.isfile(source):
             from ..files.signal.read import read_series
 
-            settings = Options.of("forecast", options)
-            return read_series(
-                source, settings, settings.column, minus=settings.minus, flip=self.flip
-            )
+            return read_series(source, Options.of("forecast", options), self.flip)
         if options:
             raise ValueError("--read forecast.… describes a file; give that with --forecast")
         return source

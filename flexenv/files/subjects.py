@@ -7,9 +7,10 @@ from .fleet.fields import find_column, is_fleet_header
 from .fleet.kinds import KindNames
 from .sessions.headings import looks_like_log
 from .tables.cells import Row
-from .tables.layout import find_layout
+from .tables.layout import find_table
+from .tables.opening import open_sources
 from .tables.options import Options
-from .tables.sources import NPY_SIGNATURE, file_signature, open_sources, sample_rows
+from .tables.sources import is_array
 from .weather.epw import find_epw
 from .weather.published import published_tables
 from .weather.temperatures import TEMPERATURE
@@ -17,22 +18,21 @@ from .weather.temperatures import TEMPERATURE
 
 def subject_of(path: Path, options: Options) -> str:
     """The likeliest of "fleet", "sessions", "weather" and "signal"."""
-    if file_signature(path) == NPY_SIGNATURE:
+    if is_array(path):
         return "signal"
     if find_epw(path):
         return "weather"
     with warnings.catch_warnings(action="ignore"):  # they come again when the file is read
         sources = open_sources(path, options, sample_only=True)
-        if any(published_tables(*each, options) for each in sources.items()):
+        if any(published_tables(source, options) for source in sources):
             return "weather"
-        samples = [sample_rows(source) for source in sources.values()]
-    tables = [[row for _, row in sample] for sample in samples]
-    if any(looks_like_log(row, options) for rows in tables for row in rows):
+    samples = [[each.headings or [], *(row for _, row in each.sample())] for each in sources]
+    if any(looks_like_log(row, options) for rows in samples for row in rows):
         return "sessions"
-    if any(map(_is_fleet, tables)):
+    if any(map(_is_fleet, samples)):
         return "fleet"
-    layouts = (find_layout(sample, options.header_line, None, False) for sample in samples)
-    weather = any(layout and TEMPERATURE.likeliest(layout.names) for layout in layouts)
+    tables = filter(None, (find_table(source, options) for source in sources))
+    weather = any(TEMPERATURE.likeliest(table.names) for table in tables)
     return "weather" if weather else "signal"
 
 

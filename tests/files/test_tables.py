@@ -15,8 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexenv import read_signal
-from flexenv.files.tables import packing, sources, table
-from flexenv.files.tables import workbook as workbooks
+from flexenv.files.tables import sources, table
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -342,7 +341,7 @@ def test_a_packed_file_is_held_to_the_limit_as_it_unpacks(tmp_path, monkeypatch,
     path = tmp_path / f"data.csv.{suffix}"
     pd.DataFrame({"up": UP * 500}).to_csv(path, index=False)
     assert read_signal(path, step_minutes=5).values.tolist() == UP * 500
-    monkeypatch.setattr(packing, "MAX_FILE_BYTES", 2 * path.stat().st_size)
+    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 2 * path.stat().st_size)
     with pytest.raises(ValueError, match="unpacks to a size over the limit"):
         read_signal(path)
 
@@ -410,7 +409,7 @@ def test_bad_options(file, options, message):
 
 def test_limits_are_checked_before_reading(file, workbook, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as sparse:
-        sparse.truncate(packing.MAX_FILE_BYTES + 1)
+        sparse.truncate(sources.MAX_FILE_BYTES + 1)
     with pytest.raises(ValueError, match="over the limit of 2,000,000,000"):
         read_signal(tmp_path / "huge.csv")
     with pytest.raises(ValueError, match="over the limit of 30,000,000"):
@@ -420,6 +419,6 @@ def test_limits_are_checked_before_reading(file, workbook, tmp_path, monkeypatch
     monkeypatch.setattr(sources, "MAX_ROWS", 7)
     with pytest.raises(ValueError, match="10 rows, over the limit of 7"):
         read_signal([file(CLEAN), file(CLEAN, "more.csv")])
-    monkeypatch.setattr(workbooks, "MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(sources, "MAX_HELD_BYTES", 1000)
     with pytest.raises(ValueError, match="unpacks to"):
         read_signal(workbook(a=[[1], [2]]))

@@ -89,7 +89,7 @@ def test_an_archive_is_searched_for_its_epw(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("1996,2,28,2,", "1996,2,30,2,", "line 5: .* not a possible time"),
+        ("1996,2,28,2,", "1996,2,30,2,", "line 5: .* not a possible date"),
         ("1996,2,28,2,", "1996,2,28,25,", "line 5: .* not a possible time"),
         ("?9?9,0.5,", "?9?9,warm,", "line 5: 'warm' in column 'dry bulb"),
         ("?9?9,0.5,", "0.5,", "line 5: .*this row has 34"),

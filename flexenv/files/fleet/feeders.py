@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ...loads.feeders import PENALTY, Feeders
-from ..tables.table import Table
+from ..tables.table import Lines, Table
 
 
 def take_feeders(
-    table: Table, lines: NDArray[np.int32], columns: dict[str, Floats], texts: dict[str, list[str]]
+    table: Table, lines: Lines, columns: dict[str, Floats], texts: dict[str, list[str]]
 ) -> Feeders | None:
     """The feeders, if any row has one. Feeders that are numbered come in their numbers' order."""
     absent = np.full(len(lines), np.nan)
@@ -19,7 +19,7 @@ def take_feeders(
         return None
     if not all(given):
         remedy = "name a feeder for every load, in a column feeder"
-        table.reject(int(lines[given.index("")]), "the load is on no feeder", remedy)
+        table.reject(lines[given.index("")], "the load is on no feeder", remedy)
     keys = list(dict.fromkeys(given))
     if all(key.isdecimal() for key in keys):
         keys.sort(key=int)
@@ -30,7 +30,7 @@ def take_feeders(
 
     def refuse(rows: NDArray[np.bool_], problem: str, remedy: str) -> None:
         for row in np.flatnonzero(rows)[:1]:
-            table.reject(int(lines[row]), f"feeder {names[index[row]]!r} {problem}", remedy)
+            table.reject(lines[row], f"feeder {names[index[row]]!r} {problem}", remedy)
 
     rating, rated = np.full(len(keys), np.nan), ~np.isnan(ratings)
     rating[index[rated][::-1]] = ratings[rated][::-1]

@@ -10,10 +10,9 @@ from ...loads.devices.table import BUILT_IN, Kind, figures_of
 from ...loads.fleet import COLUMNS
 from ..tables.cells import Kind as CellKind
 from ..tables.cells import Row, plain
-from ..tables.names import listed
+from ..tables.columns import DEGREES, WATT_HOURS, WATTS, ZERO_CELSIUS, Column, listed, words
 from ..tables.options import note
 from ..tables.table import Table
-from ..units import DEGREES, WATT_HOURS, WATTS, ZERO_CELSIUS
 
 Known = Mapping[str, Figure]
 """The fields that a file may have, by name."""
@@ -59,7 +58,7 @@ _ADVISED = {"share": "% or as a share of 1", "K": "°C"}
 class Field(NamedTuple):
     """Where a field is. Its numbers, less `zero` and times `scale`, are in flexenv's `unit`."""
 
-    column: int
+    column: Column
     scale: float
     zero: float
     unit: str
@@ -91,16 +90,17 @@ def find_column(names: Sequence[str], field: str) -> int | None:
 
 def find_fields(table: Table, known: Known) -> dict[str, Field]:
     """The columns that describe loads. Others are reported, since one may be a misspelt limit."""
-    names, fields, others = table.layout.names, dict[str, Field](), []
-    for index, name in enumerate(names):
-        field, unit = _recognise(name.removesuffix(f" column {index + 1}"), known)
+    names, fields, others = table.names, dict[str, Field](), []
+    for column in table.columns:
+        name = column.name
+        field, unit = _recognise(name.removesuffix(f" column {column.index + 1}"), known)
         if field in fields:
             raise ValueError(f"{table.label} has two columns for {field}; remove one")
         if field:
             usual = known[field].unit
             zero = ZERO_CELSIUS.get(unit, 0.0) if usual == "°C" else 0.0
-            fields[field] = Field(index, _scale(table, name, field, usual, unit), zero, usual)
-        elif not name.startswith("column ") or table.layout.kind(index) is not CellKind.EMPTY:
+            fields[field] = Field(column, _scale(table, name, field, usual, unit), zero, usual)
+        elif not name.startswith("column ") or column.kind is not CellKind.EMPTY:
             others.append(name)
     absent = {field: each for field, each in known.items() if field not in (*fields, "name")}
     _refuse_near_misses(table, others, absent)
@@ -133,21 +133,21 @@ def _words(name: str) -> list[str]:
     text = re.sub(
         r"(power|ramp|energy)(?=m(in|ax))|(min|max)(?=power|ramp|energy)", r"\g<0> ", plain(name)
     )
-    words = re.findall(r"[^\W_]+|%", text)
-    return [_SYNONYMS.get(word, word) for word in words if word not in ("per", "in", "deg")]
+    telling = (word for word in words(text).split() if word not in ("per", "in", "deg"))
+    return [_SYNONYMS.get(word, word) for word in telling]
 
 
 def _recognise(name: str, known: Known) -> tuple[str | None, str]:
     """The field that a heading such as "Max power (kW)" names, and the unit after it."""
     if name in known:
         return name, ""
-    words = _words(name)
+    given = _words(name)
     for field, figure in known.items():
         units = _UNITS.get(figure.unit, {})
         for spelling in (*figure.other_names, field):  # its own name may be the start of another
             parts = spelling.split("_")
-            if sorted(words[: len(parts)]) == sorted(parts):
-                unit = " ".join(words[len(parts) :])
+            if sorted(given[: len(parts)]) == sorted(parts):
+                unit = " ".join(given[len(parts) :])
                 is_unit = unit in units or name.endswith((")", "]"))
                 if not unit or is_unit or (units and field in FIELDS):
                     return field, unit

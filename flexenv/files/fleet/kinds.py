@@ -10,7 +10,7 @@ from ..._checks import Floats
 from ...loads.devices.table import BUILT_IN, WINDOWED, Devices, Kind, figures_of, known_kinds
 from ..tables.cells import BLANKS, plain
 from ..tables.options import note
-from ..tables.table import Table
+from ..tables.table import Lines, Table
 from .fields import find_column
 
 
@@ -42,13 +42,13 @@ def has_devices(table: Table, version: int | None, names: KindNames) -> bool:
 
     Version 1 knew no kinds and gave every load a `power_min`, so such a file keeps its meaning.
     """
-    kind, low = (find_column(table.layout.names, field) for field in ("kind", "power_min"))
+    kind, low = (find_column(table.names, field) for field in ("kind", "power_min"))
     if kind is None:
         return False
     devices = bare = False
     for line, cells in table.source.rows():
-        if line >= table.layout.first_line and any(map(str.strip, cells)):
-            row = cells + [""] * len(table.layout.names)
+        if line >= table.first_line and any(map(str.strip, cells)):
+            row = cells + [""] * len(table.names)
             device = bool(names.number(row[kind]))
             devices |= device
             bare |= device and (low is None or plain(row[low]) in BLANKS)
@@ -62,7 +62,7 @@ def has_devices(table: Table, version: int | None, names: KindNames) -> bool:
 
 
 def take_devices(
-    table: Table, lines: NDArray[np.int32], columns: dict[str, Floats], names: KindNames
+    table: Table, lines: Lines, columns: dict[str, Floats], names: KindNames
 ) -> Devices:
     """Move the devices' figures out of `columns`, and turn their power into its two limits."""
     numbers, figures = columns.pop("kind"), figures_of([*BUILT_IN, *names.seen()])
@@ -72,7 +72,7 @@ def take_devices(
     def refuse(rows: NDArray[np.bool_], problem: str, remedy: str) -> None:
         for row in np.flatnonzero(rows)[:1]:
             kind = names.names[int(numbers[row])]
-            table.reject(int(lines[row]), f"the kind {kind} {problem}", remedy)
+            table.reject(lines[row], f"the kind {kind} {problem}", remedy)
 
     device, power = numbers > 0, columns["power"]
     for name in ("power_min", "power_max"):

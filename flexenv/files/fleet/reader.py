@@ -12,16 +12,17 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ...loads.fleet import COLUMNS, MAX_LOADS, Fleet, LoadError
-from ..tables.cells import BLANKS, plain, to_number
-from ..tables.names import listed
+from ..tables.cells import BLANKS, plain, rough_number, tidy
+from ..tables.columns import Column
 from ..tables.numbers import Numbers
+from ..tables.opening import only_table, open_sources, tables_in
 from ..tables.options import Options
-from ..tables.table import Chunk, Table, collector_paused, open_tables
-from ..tables.text import SAMPLE_ROWS
+from ..tables.sources import SAMPLE_ROWS
+from ..tables.table import Chunk, Lines, Table, collector_paused
 from .feeders import take_feeders
 from .fields import TEXTS, Field, find_column, find_fields, is_fleet_header, known_fields
 from .kinds import KindNames, has_devices, take_devices
-from .writer import FORMAT_VERSION, tidy, unescape
+from .writer import FORMAT_VERSION, unescape
 
 _IF_EMPTY = {
     "ramp_min": -math.inf,
@@ -52,9 +53,8 @@ def read_fleet(path: str | os.PathLike[str], given: Mapping[str, Any]) -> Fleet:
     feeders = take_feeders(table, lines, columns, texts)
     devices = take_devices(table, lines, columns, kinds) if "kind" in columns else None
     for key in ("power_min", "power_max"):
-        for line in lines[np.isnan(columns[key])][:1]:
-            needs = "a load needs both power limits" + ", or else a kind" * bool(devices)
-            table.reject(int(line), f"{key} has no value", needs)
+        needs = "a load needs both power limits" + ", or else a kind" * bool(devices)
+        table.reject(lines[np.isnan(columns[key])], f"{key} has no value", needs)
     limits: dict[str, Any] = {name: columns[name] for name in COLUMNS if name in columns}
     window = _window(table, lines, columns.get("window_minutes"))
     try:
@@ -69,32 +69,25 @@ def read_fleet(path: str | os.PathLike[str], given: Mapping[str, Any]) -> Fleet:
 
 
 def _fleet_table(path: Path, options: Options) -> Table:
-    tables = open_tables(path, options, is_fleet_header)
+    tables = tables_in(open_sources(path, options), options, is_fleet_header)
     if not tables:
         raise ValueError(
             f"{path.name} has no loads; it needs a header with power_min and power_max, or "
             "with kind and power for devices, and one load a row below it"
         )
-    if len(tables) > 1:
-        sheets = [table.source.name for table in tables]
-        raise ValueError(
-            f"{path.name} has a fleet on several sheets ({listed(sheets)}); choose one, as in "
-            f"{options.advice('sheet', sheets[0])}"
-        )
-    if tables[0].source.length > MAX_LOADS + SAMPLE_ROWS:
-        raise _too_many(tables[0], tables[0].source.length - 1)
-    return tables[0]
+    table = only_table(path.name, tables, "a fleet")
+    if table.source.length > MAX_LOADS + SAMPLE_ROWS:
+        raise _too_many(table, table.source.length - 1)
+    return table
 
 
 def _version(table: Table) -> int | None:
     """The format's version, if the file gives it. A newer one is refused before all else."""
-    index = find_column(table.layout.names, "format_version")
+    index = find_column(table.names, "format_version")
     if index is None:
         return None
-    cells = {
-        cell for chunk in table.chunks(quiet=True) for cell in chunk.column(index) if cell.strip()
-    }
-    versions = {cell: to_number(cell.replace(",", "."), ".") for cell in sorted(cells)}
+    cells = {row[index] for _, row in table.rows() if row[index].strip()}
+    versions = {cell: rough_number(cell) for cell in sorted(cells)}
     for cell, version in versions.items():
         if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
@@ -106,7 +99,7 @@ def _version(table: Table) -> int | None:
 
 def _read_rows(
     table: Table, fields: dict[str, Field], kinds: KindNames, versioned: bool
-) -> tuple[NDArray[np.int32], dict[str, Floats], dict[str, list[str]]]:
+) -> tuple[Lines, dict[str, Floats], dict[str, list[str]]]:
     """Each row's line, numbers and texts. An empty cell that has no one meaning is NaN."""
     worded = {key: fields.pop(key).column for key in TEXTS if key in fields}
     reader = Numbers(table, [field.column for field in fields.values()])
@@ -115,7 +108,7 @@ def _read_rows(
     for chunk in table.chunks():
         lines.append(chunk.lines)
         for key, column in worded.items():
-            texts[key] += map(str.strip, chunk.column(column))
+            texts[key] += map(str.strip, chunk.cells(column))
         for key, field in fields.items():
             if key == "kind":
                 parts[key].append(_kinds(table, chunk, field.column, kinds))
@@ -130,52 +123,45 @@ def _read_rows(
     return np.concatenate(lines), columns, {k: list(map(spell, v)) for k, v in texts.items()}
 
 
-def _kinds(table: Table, chunk: Chunk, column: int, names: KindNames) -> Floats:
-    kinds = list(map(names.number, chunk.column(column)))
+def _kinds(table: Table, chunk: Chunk, column: Column, names: KindNames) -> Floats:
+    kinds = list(map(names.number, chunk.cells(column)))
     if None in kinds:
         row = kinds.index(None)
-        problem = f"the kind {chunk.rows[row][column].strip()[:40]!r} is not known"
-        table.reject(
-            int(chunk.lines[row]),
-            problem,
-            f"choose from {', '.join(names.names)}, or import the module that defines yours",
-        )
+        problem = f"the kind {chunk.rows[row][column.index].strip()[:40]!r} is not known"
+        remedy = f"choose from {', '.join(names.names)}, or import the module that defines yours"
+        table.reject(chunk.lines[row], problem, remedy)
     return np.array(kinds, np.float64)
 
 
 def _numbers(table: Table, reader: Numbers, chunk: Chunk, key: str, field: Field) -> Floats:
     written = reader.read(chunk, field.column)
-    if (
-        field.unit == "share"
-        and field.scale < 1
-        and (small := (written > 0) & (written <= 1)).any()
-    ):
+    small = (written > 0) & (written <= 1)
+    if field.unit == "share" and field.scale < 1 and small.any():
         problem = f"{key} is {written[small][0]:g} under a heading in %"
         remedy = "write 90 % as 90, or take % out of the heading"
-        table.reject(int(chunk.lines[small][0]), problem, remedy)
+        table.reject(chunk.lines[small], problem, remedy)
     values = (written - field.zero) * field.scale
     for row in np.flatnonzero(np.isnan(values)):
-        cell = chunk.rows[row][field.column]
+        cell = chunk.rows[row][field.column.index]
         if not cell or plain(cell) in _NO_VALUE:
             values[row] = _IF_EMPTY.get(key, math.nan)
-        elif math.isnan(value := _in_words(field.unit, plain(cell))):
-            problem, remedy = reader.complaint(cell, field.column)
-            if field.unit == "flag":
-                problem, remedy = f"{key} is {cell.strip()[:40]!r}", "write yes or no"
-            table.reject(int(chunk.lines[row]), problem, remedy)
-        else:
+        elif not math.isnan(value := _in_words(field.unit, plain(cell))):
             values[row] = value
+        elif field.unit == "flag":
+            table.reject(chunk.lines[row], f"{key} is {cell.strip()[:40]!r}", "write yes or no")
+        else:
+            reader.reject(chunk.lines[row], cell, field.column)
     return values
 
 
 def _in_words(unit: str, text: str) -> float:
     """The value of a yes or no, or of a percentage, in a column that may hold one; else NaN."""
     if unit == "share" and text.endswith("%"):
-        return to_number(text[:-1].replace(",", "."), ".") / 100
+        return rough_number(text[:-1]) / 100
     return _FLAGS.get(text, math.nan) if unit == "flag" else math.nan
 
 
-def _window(table: Table, lines: NDArray[np.int32], column: Floats | None) -> float:
+def _window(table: Table, lines: Lines, column: Floats | None) -> float:
     """The one energy window that the rows, and the option if given, agree on."""
     window = table.options.window_minutes
     if column is None or np.isnan(column).all():
@@ -189,10 +175,10 @@ def _window(table: Table, lines: NDArray[np.int32], column: Floats | None) -> fl
     return window
 
 
-def _counts(table: Table, lines: NDArray[np.int32], column: Floats) -> NDArray[np.intp]:
+def _counts(table: Table, lines: Lines, column: Floats) -> NDArray[np.intp]:
     if (odd := (column < 0) | (column != np.floor(column)) | np.isinf(column)).any():
         problem = f"count is {column[odd.argmax()]:g}"
-        table.reject(int(lines[odd.argmax()]), problem, "give a whole number, zero or more")
+        table.reject(lines[odd], problem, "give a whole number, zero or more")
     if column.sum() > MAX_LOADS:
         raise _too_many(table, column.sum())
     if not column.any():

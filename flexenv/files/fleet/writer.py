@@ -4,7 +4,6 @@ import csv
 import math
 import os
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from ..._checks import Floats
 from ...loads.devices.table import BUILT_IN, WINDOWED, figures_of
 from ...loads.fleet import COLUMNS, Fleet
 from ..atomic import replacing
-from ..tables.cells import is_total
+from ..tables.cells import is_total, tidy
 from ..tables.workbook import MAX_SHEET_ROWS, write_sheet
 
 FORMAT_VERSION = 3  # a fleet is written in the lowest version that can hold it
@@ -48,11 +47,6 @@ def write_fleet(fleet: Fleet, path: str | os.PathLike[str]) -> None:
         with scratch.open("w", encoding=encoding, newline="") as file:
             writer = csv.writer(file, delimiter=_SEPARATORS[suffix], lineterminator="\n")
             writer.writerows(_rows(fleet, in_text=True))
-
-
-def tidy(name: str) -> str:
-    """A name without the differences that cannot be seen."""
-    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
 
 
 def unescape(cell: str) -> str:

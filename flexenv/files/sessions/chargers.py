@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ...signals.signal import counted
-from ..fleet.writer import tidy
-from ..tables.cells import is_missing
+from ..tables.cells import is_missing, tidy
+from ..tables.columns import Column
 from ..tables.options import Options, note
 from ..tables.table import Chunk, Table
 
@@ -35,14 +35,13 @@ def given_power(options: Options) -> float | None:
     return power
 
 
-def charger_names(table: Table, rows: Chunk, indices: list[int]) -> NDArray[np.object_]:
+def charger_names(table: Table, rows: Chunk, columns: list[Column]) -> NDArray[np.object_]:
     """Each row's charger. A station's connectors are chargers of their own, such as A/1 and A/2."""
-    names = list(map(_name, rows.column(indices[0])))
+    names = list(map(_name, rows.cells(columns[0])))
     absent = {name for name in set(names) if is_missing(name)}
-    for row in (row for row, name in enumerate(names) if name in absent):
-        table.reject(int(rows.lines[row]), "the charger is missing")
-    for index in indices[1:]:
-        parts = zip(names, map(_name, rows.column(index)), strict=True)
+    table.reject(rows.lines[[name in absent for name in names]], "the charger is missing")
+    for column in columns[1:]:
+        parts = zip(names, map(_name, rows.cells(column)), strict=True)
         names = [name if is_missing(part) else f"{name}/{part}" for name, part in parts]
     return np.array(names, object)
 

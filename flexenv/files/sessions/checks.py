@@ -6,9 +6,7 @@ from numpy.typing import NDArray
 from ..._checks import Floats
 from ...signals.signal import counted
 from ..tables.options import note
-from ..tables.table import Table
-
-Lines = NDArray[np.int32]
+from ..tables.table import Lines, Table
 
 _FASTEST = 400.0  # kW, unless more is stated
 _USUAL_ENERGY = (0.1, 400.0)  # kWh; a log with most sessions outside it is in another unit
@@ -27,16 +25,16 @@ def possible(
     """The rows to keep, by charger and then by time. Impossible ones are rejected."""
     stays, rows = times[:, 1] - times[:, 0], np.arange(len(lines))
     most = np.where(stated > 0, 1.25 * stated, max(_FASTEST, rating or 0))
-    for row in rows[(stays < 0) | ((stays == 0) & (energy > 1))]:
-        table.reject(int(lines[row]), "the departure is not after the arrival")
+    backwards = (stays < 0) | ((stays == 0) & (energy > 1))
+    table.reject(lines[backwards], "the departure is not after the arrival")
     for row in rows[stays > 24 * _LONGEST_STAY]:
-        table.reject(int(lines[row]), f"the car stays for {stays[row] / 24:,.0f} days")
+        table.reject(lines[row], f"the car stays for {stays[row] / 24:,.0f} days")
     for row in rows[energy < 0]:
-        table.reject(int(lines[row]), f"the energy is {energy[row]:g} kWh, but cars only charge")
+        table.reject(lines[row], f"the energy is {energy[row]:g} kWh, but cars only charge")
     for row in rows[(stays > 0) & (energy > most * stays + 1)]:
         limit = f"its {stated[row]:g} kW" if stated[row] > 0 else "a charger"
         problem = f"{energy[row]:g} kWh in {stays[row]:.3g} h is more than {limit} can deliver"
-        table.reject(int(lines[row]), problem, "correct the energy or the times")
+        table.reject(lines[row], problem, "correct the energy or the times")
     rows = rows[~np.isin(lines, list(table.skipped))]
     _note_dropped(table, lines, energy, rows[stays[rows] == 0], "session", " of no length")
     rows = rows[stays[rows] > 0]

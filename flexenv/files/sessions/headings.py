@@ -1,12 +1,9 @@
 """Which columns of a log hold the charger, the two times, the energy and the power."""
 
-import re
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..tables.cells import Kind, Row, plain
-from ..tables.names import Role, find_name, listed, matching, only_one, words
+from ..tables.columns import Column, Role, find, listed, matching, only_one, words
 from ..tables.options import Options, note
 from ..tables.table import Table
 from ..zones import says_utc
@@ -47,24 +44,25 @@ _ROLES = {
     ),
 }
 _SESSION = Role(("session|transaction",), _WHICH)
+_PLAINLY_ARRIVAL = Role(_ARRIVAL[:1], _WHEN, brackets=False)
+_DATE = Role((r"(\w+ )?date|day",))
 
 
 @dataclass(frozen=True)
-class Columns:
-    """Indices into a table's names. A time is one column, or a date's and a time of day's."""
+class LogColumns:
+    """The columns of each role. A time is one column, or a date's and a time of day's."""
 
-    charger: list[int]  # the station's, then its connector's if there is one
-    arrival: list[int]
-    departure: list[int]
-    energy: int
-    power: int | None
+    charger: list[Column]  # the station's, then its connector's if there is one
+    arrival: list[Column]
+    departure: list[Column]
+    energy: list[Column]  # one
+    power: list[Column]  # one or none
 
-    def in_words(self, names: list[str]) -> str:
-        """Such as: charger 'Station' + 'Port', arrival 'Start', and so on."""
-        roles = {role: np.atleast_1d(each) for role, each in vars(self).items() if each is not None}
+    def __str__(self) -> str:
         return ", ".join(
-            f"{role} {' + '.join(repr(names[index]) for index in indices)}"
-            for role, indices in roles.items()
+            f"{role} {' + '.join(repr(column.name) for column in columns)}"
+            for role, columns in vars(self).items()
+            if columns
         )
 
 
@@ -79,83 +77,69 @@ def is_log_header(row: Row, options: Options, lacking: int = 0) -> bool:
 
 def looks_like_log(row: Row, options: Options) -> bool:
     """Whether a header is a log's. One that lacks a column must speak of sessions or arrivals."""
-    of_cars = _SESSION.groups(row) or 0 in map(_ROLES["arrival"].rank, row)
+    of_cars = _SESSION.groups(row) or _PLAINLY_ARRIVAL.groups(row)
     return is_log_header(row, options, lacking=bool(of_cars))
 
 
-def find_columns(table: Table, rated: bool) -> Columns:
+def find_columns(table: Table, rated: bool) -> LogColumns:
     """The columns that the options name, or else the headings. If `rated`, no power is sought."""
-    charger, connector = _candidates(table, "charger")[0], _candidates(table, "connector")[:1]
+    charger = _candidates(table, "charger")[:1] + _candidates(table, "connector")[:1]
     power = [] if rated else _candidates(table, "power")
     arrival, departure = _time(table, "arrival"), _time(table, "departure")
-    if _is_time_of_day(table, arrival[0]):
-        names = [words(name) for name in table.layout.names]
-        dates = [i for i, name in enumerate(names) if re.fullmatch(r"(\w+ )?date|day", name)]
-        arrival = [*[i for i in dates if table.layout.kind(i) is Kind.TIME][:1], *arrival]
-    if _is_time_of_day(table, departure[0]) and not _is_time_of_day(table, arrival[0]):
-        departure = [arrival[0], *departure]
-    return Columns(
-        charger=list(dict.fromkeys([charger, *connector])),
-        arrival=arrival,
-        departure=departure,
-        energy=_energy(table),
-        power=_only(table, "power", power) if power else None,
-    )
+    if arrival[0].is_time_of_day:
+        dates = [column for column in _DATE.likeliest(table.columns) if column.kind is Kind.TIME]
+        arrival = dates[:1] + arrival
+    if departure[0].is_time_of_day and not arrival[0].is_time_of_day:
+        departure = arrival[:1] + departure
+    energy, power = _energy(table), _only(table, "power", power)
+    return LogColumns(list(dict.fromkeys(charger)), arrival, departure, energy, power)
 
 
-def _is_time_of_day(table: Table, index: int) -> bool:
-    """Whether a column holds times without dates."""
-    cells = [cell for cell in table.layout.column(index) if cell.strip()]
-    return 2 * sum(bool(re.match(r"\s*\d+:", cell)) for cell in cells) > len(cells)
-
-
-def _candidates(table: Table, role: str) -> list[int]:
+def _candidates(table: Table, role: str) -> list[Column]:
     """The column that the role's option names, or else the likeliest that are not empty."""
-    layout, wanted = table.layout, getattr(table.options, role)
-    if wanted is not None:
+    if (wanted := getattr(table.options, role)) is not None:
         if role not in NEEDED and plain(wanted) in ("none", "auto"):
             return []
-        parts = wanted.split("+") if wanted not in layout.names else [wanted]
-        return [find_name(part, layout.names, f"{table.label}: {role}") for part in parts]
-    groups = _ROLES[role].groups(layout.names)
-    choices = [[i for i in group if layout.kind(i) is not Kind.EMPTY] for group in groups]
+        parts = [wanted] if wanted in table.names else wanted.split("+")
+        return [find(part, table.columns, f"{table.label}: {role}") for part in parts]
+    groups = _ROLES[role].groups(table.columns)
+    choices = [[each for each in group if each.kind is not Kind.EMPTY] for group in groups]
     if role in ("arrival", "departure"):  # beside a timestamp, a number is a duration or an hour
-        choices = [[i for i in group if layout.kind(i) is Kind.TIME] for group in groups] + choices
+        choices = [[each for each in group if each.kind is Kind.TIME] for group in groups] + choices
     if role == "energy":  # a plain "energy" beside the delivered one may be anything
-        delivered = [i for g in choices for i in g if "delivered" in words(layout.names[i])]
+        delivered = [each for group in choices for each in group if "delivered" in words(each.name)]
         choices = [delivered[:1], *choices]
     if role not in NEEDED:
         return next(filter(None, choices), [])
     if not groups:
         raise ValueError(
-            f"{table.label} has no column for the {role} among {listed(layout.names)}; add one, "
+            f"{table.label} has no column for the {role} among {listed(table.names)}; add one, "
             f"or name it with {table.options.advice(role, 'NAME')}"
         )
     return next(filter(None, choices), groups[0])
 
 
-def _time(table: Table, role: str) -> list[int]:
+def _time(table: Table, role: str) -> list[Column]:
     found = _candidates(table, role)
-    clocks = [index for index in found if _is_time_of_day(table, index)]
-    dates = [index for index in found if index not in clocks]
-    dates = [index for index in dates if not says_utc(table.layout.names[index])] or dates
-    if not dates:
-        return [_only(table, role, clocks)]
-    return [_only(table, role, dates), *([_only(table, role, clocks)] if clocks else [])]
+    dates = [column for column in found if not column.is_time_of_day]
+    local = [column for column in dates if not says_utc(column.name)]
+    clocks = [column for column in found if column not in dates]
+    return _only(table, role, local or dates) + _only(table, role, clocks)
 
 
-def _energy(table: Table) -> int:
-    names, chosen = table.layout.names, _only(table, "energy", _candidates(table, "energy"))
-    others = {index for group in _ROLES["energy"].groups(names) for index in group} - {chosen}
+def _energy(table: Table) -> list[Column]:
+    chosen = _only(table, "energy", _candidates(table, "energy"))
+    others = [
+        each.name for each in table.columns if _ROLES["energy"].match(each) and [each] != chosen
+    ]
     if others and table.options.energy is None:
-        other = names[min(others)]
         note(
-            f"{table.label}: took {names[chosen]!r} as each car's energy, not {other!r}; for that, "
-            f"give {table.options.advice('energy', other)}"
+            f"{table.label}: took {chosen[0].name!r} as each car's energy, not {others[0]!r}; for "
+            f"that, give {table.options.advice('energy', others[0])}"
         )
     return chosen
 
 
-def _only(table: Table, role: str, found: list[int]) -> int:
-    only_one(table.label, role, [table.layout.names[i] for i in found], table.options, role)
-    return found[0]
+def _only(table: Table, role: str, found: list[Column]) -> list[Column]:
+    """The one column that was found, or none."""
+    return found and [only_one(table.label, f"columns for the {role}", found, table.options, role)]

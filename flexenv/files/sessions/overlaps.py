@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ...signals.signal import counted
-from ..tables.names import listed
+from ..tables.columns import listed
 from ..tables.options import note
-from ..tables.table import Table
+from ..tables.table import Lines, Table
 from .chargers import numbered
 
 _SLACK = 1e-9  # hours
@@ -53,7 +53,7 @@ def on_ports(
 
 def apart(
     table: Table,
-    lines: NDArray[np.int32],
+    lines: Lines,
     charger: NDArray[np.int64],
     times: Floats,
     rows: NDArray[np.intp],
@@ -66,7 +66,7 @@ def apart(
         if times[row, 0] <= times[other, 0] and times[row, 1] > times[other, 1]:
             overlap = f"lasts {np.ptp(times[row]):,.4g} h and so {overlap} and more"
         table.reject(
-            int(lines[row]),
+            lines[row],
             f"the session {overlap}, at the same charger",
             "correct the times, name the column that tells a station's ports apart or have them "
             f"numbered, with {table.options.advice('connector', 'NAME', 'auto')}",

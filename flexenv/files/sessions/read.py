@@ -11,16 +11,16 @@ import pandas as pd
 
 from ..._checks import Floats, one_of
 from ...signals.sessions import Sessions, without_overlaps
-from ..signal.arrays import from_memory
 from ..tables.cells import Row, is_missing
-from ..tables.names import listed, unit_in
+from ..tables.columns import WATT_HOURS, WATTS, Column, unit_in
+from ..tables.frames import from_frame
 from ..tables.numbers import Numbers
+from ..tables.opening import only_table, open_sources, tables_in
 from ..tables.options import Options
-from ..tables.table import Chunk, Table, collector_paused, open_tables
-from ..units import WATT_HOURS, WATTS
+from ..tables.table import Chunk, Table, collector_paused
 from .chargers import MOST_POWER, charger_names, charger_power, given_power, numbered
 from .checks import check_energy_unit, note_long_pause, possible
-from .headings import NEEDED, Columns, find_columns, is_log_header
+from .headings import NEEDED, LogColumns, find_columns, is_log_header
 from .overlaps import apart, on_ports
 from .times import read_times
 
@@ -64,7 +64,7 @@ def read_sessions(source: Any, *, power: float | str | None = None, **options: A
     columns = find_columns(table, rated=rating is not None)
     rows = _rows(table, columns)
     names, times = charger_names(table, rows, columns.charger), read_times(table, rows, columns)
-    energy, stated = _energy(table, rows, columns.energy), _power(table, rows, columns.power)
+    energy, stated = _energy(table, rows, columns.energy[0]), _power(table, rows, columns.power)
     kept = possible(table, rows.lines, numbered(names)[0], times.steady, energy, stated, rating)
     portless = times.origin and not settings.connector and len(columns.charger) == 1
     if portless or settings.connector == "auto":
@@ -78,14 +78,14 @@ def read_sessions(source: Any, *, power: float | str | None = None, **options: A
     charger, distinct = numbered(names[kept])
     clock = without_overlaps(charger, times.clock[kept], times.steady[kept, 0])
     arrival, departure = clock.T
-    about: dict[str, Any] = {"name": table.label, "columns": columns.in_words(table.layout.names)}
+    about: dict[str, Any] = {"name": table.label, "columns": str(columns)}
     if times.utc is not None:
         offsets = np.round(60 * (clock - times.utc[kept]), 6).T.ravel()
         about |= {"utc_offsets": offsets, "zone": times.zone}
     known = arrival, departure, energy[kept]
     if times.origin:
         note_long_pause(table, rows.lines[kept], arrival)
-    elif rating is None and columns.power is None and all(map(_COUNTED.fullmatch, distinct)):
+    elif rating is None and not columns.power and all(map(_COUNTED.fullmatch, distinct)):
         return Sessions(np.array(distinct, np.int64)[charger], *known, **about)
     stated = stated[kept] if rating is None else np.full(len(kept), rating)
     stays = np.diff(times.steady[kept])[:, 0]
@@ -94,23 +94,19 @@ def read_sessions(source: Any, *, power: float | str | None = None, **options: A
 
 
 def _log_table(source: Any, options: Options) -> Table:
-    if not isinstance(source, str | os.PathLike):
-        table = from_memory(_frame(source), "the table of sessions", options, choosing=True)
-        assert isinstance(table, Table)
-        return table
-    path = Path(source).expanduser()
-    tables = open_tables(path, options, partial(is_log_header, options=options, lacking=1))
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        name, sources = path.name, open_sources(path, options)
+    else:
+        name = "the table of sessions"
+        sources = [from_frame(name, _frame(source))]
+    tables = tables_in(sources, options, partial(is_log_header, options=options, lacking=1))
     lists = tuple(f"{table.source.name}." for table in tables)  # JSON's, which may hold others
-    tables = [table for table in tables if not table.source.name.startswith(lists)]
-    if len(tables) > 1:
-        sheets = [table.source.name for table in tables]
+    if tables := [table for table in tables if not table.source.name.startswith(lists)]:
+        return only_table(name, tables, "sessions")
+    if not (tables := tables_in(sources, options)):
         raise ValueError(
-            f"{path.name} has sessions on several sheets ({listed(sheets)}); choose one, as in "
-            f"{options.advice('sheet', sheets[0])}"
-        )
-    if not (tables := tables or open_tables(path, options)):
-        raise ValueError(
-            f"{path.name} has no sessions; it needs a header with {', '.join(NEEDED)}, and one "
+            f"{name} has no sessions; it needs a header with {', '.join(NEEDED)}, and one "
             "session a row below it"
         )
     return max(tables, key=lambda table: table.source.length)
@@ -132,10 +128,10 @@ def _frame(source: Any) -> pd.DataFrame:
     return frame.set_axis(NEEDED, axis=1)
 
 
-def _rows(table: Table, columns: Columns) -> Chunk:
+def _rows(table: Table, columns: LogColumns) -> Chunk:
     """The rows that say anything, with the cells that are not needed emptied to save memory."""
-    used = {*columns.charger, *columns.arrival, *columns.departure, columns.energy, columns.power}
-    wanted = [index in used for index in range(len(table.layout.names))]
+    used = {column for role in vars(columns).values() for column in role}
+    wanted = [column in used for column in table.columns]
     lines, rows = list[int](), list[Row]()
     for chunk in table.chunks():
         for line, row in zip(chunk.lines.tolist(), chunk.rows, strict=True):
@@ -147,36 +143,23 @@ def _rows(table: Table, columns: Columns) -> Chunk:
     return Chunk(np.array(lines, np.int32), rows)
 
 
-def _energy(table: Table, rows: Chunk, column: int) -> Floats:
+def _energy(table: Table, rows: Chunk, column: Column) -> Floats:
     unit = table.options.unit and one_of("unit of energy", table.options.unit.lower(), WATT_HOURS)
-    unit = unit or unit_in(table.layout.names[column], WATT_HOURS)
-    energy = _numbers(table, rows, column) * WATT_HOURS[unit or "kwh"]
-    for line in rows.lines[np.isnan(energy)]:
-        if line not in table.skipped:
-            table.reject(int(line), "the energy is missing")
-    if not table.options.unit:
+    scale = WATT_HOURS[unit or unit_in(column.name, WATT_HOURS) or "kwh"]
+    energy = Numbers(table, [column]).checked(rows, column) * scale
+    table.reject(rows.lines[np.isnan(energy)], "the energy is missing")
+    if not unit:
         check_energy_unit(table, rows.lines, energy)
     return energy
 
 
-def _power(table: Table, rows: Chunk, column: int | None) -> Floats:
+def _power(table: Table, rows: Chunk, columns: list[Column]) -> Floats:
     """Each row's stated power in kW, or NaN."""
-    if column is None:
+    if not columns:
         return np.full(len(rows.lines), np.nan)
-    power = (
-        _numbers(table, rows, column) * WATTS[unit_in(table.layout.names[column], WATTS) or "kw"]
-    )
+    name, other = columns[0].name, table.options.advice("power", 11)
+    power = Numbers(table, columns).checked(rows, columns[0]) * WATTS[unit_in(name, WATTS) or "kw"]
     for row in np.flatnonzero((power < 0) | (power > MOST_POWER)):
-        name, other = table.layout.names[column], table.options.advice("power", 11)
         remedy = f"correct it, end the heading with (W) if that is its unit, or give {other}"
-        table.reject(int(rows.lines[row]), f"{name!r} is {power[row]:g} kW", remedy)
+        table.reject(rows.lines[row], f"{name!r} is {power[row]:g} kW", remedy)
     return power
-
-
-def _numbers(table: Table, rows: Chunk, column: int) -> Floats:
-    numbers = Numbers(table, [column])
-    values = numbers.read(rows, column)
-    for row in np.flatnonzero(~np.isfinite(values)):
-        if not is_missing(cell := rows.rows[row][column]):
-            table.reject(int(rows.lines[row]), *numbers.complaint(cell, column))
-    return np.where(np.isfinite(values), values, np.nan)

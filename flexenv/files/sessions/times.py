@@ -9,19 +9,20 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ..tables.cells import Kind, is_missing
-from ..tables.names import words
+from ..tables.columns import Column, Role
 from ..tables.numbers import Numbers
 from ..tables.options import note
 from ..tables.table import Chunk, Table
 from ..times import stamps
 from ..times.clock_changes import converted
-from ..times.dates import choose_order, to_days
-from ..times.stamps import DAY, HOUR, MINUTE, NO_OFFSET, DateTexts, Stamps
-from ..times.time_columns import time_columns
-from ..zones import EPOCH, Zone, says_utc, zone_name
-from .headings import Columns
+from ..times.dates import Dates
+from ..times.reader import TimeReader
+from ..times.stamps import DAY, HOUR, MINUTE, NO_OFFSET
+from ..times.time_columns import ELAPSED, spelling_of
+from ..zones import EPOCH, Zone, zone_name
+from .headings import LogColumns
 
-_ELAPSED = ("hours", "minutes", "seconds", "milliseconds", "days")
+_ZONE = Role(("time ?zone",))
 _LONGEST_USUAL_STAY = 72.0  # hours
 
 
@@ -36,22 +37,29 @@ class Times:
     zone: str | None = None
 
 
-def read_times(table: Table, rows: Chunk, columns: Columns) -> Times:
+def read_times(table: Table, rows: Chunk, columns: LogColumns) -> Times:
     """Both times of every row. Rows whose times are not readable are rejected."""
-    ends, dates = (columns.arrival, columns.departure), DateTexts()
-    spellings = [_spelling(table, end[0]) for end in ends]
-    if all(spelling in _ELAPSED for spelling in spellings):
-        return _elapsed(table, rows, [end[0] for end in ends], spellings)
-    read = [_stamps(table, rows, *each, dates) for each in zip(ends, spellings, strict=True)]
+    ends = [_spelled(table, end) for end in (columns.arrival, columns.departure)]
+    elapsed = [end[0] for end in ends if end[0].spelling in ELAPSED]
+    if len(elapsed) == 2:
+        return _elapsed(table, rows, elapsed)
+    if elapsed:
+        raise ValueError(
+            f"{table.label}: column {elapsed[0].name!r} holds {elapsed[0].spelling}, but the "
+            "other end of a session is a timestamp; give both in the same way"
+        )
+    dates = Dates()
+    readers = [TimeReader(table, end, dates) for end in ends]
+    read = [reader.read(rows)[0] for reader in readers]
     day, micros, offsets, readable = (np.stack(pair, axis=1) for pair in zip(*read, strict=True))
     written = bool(day.any())
     if written:
-        days = to_days(list(dates), choose_order(list(dates)[1:], table.label, table.options))[day]
+        days = dates.days(table.label, table.options)[day]
         readable &= ~np.isnat(days)
         micros += np.where(readable, days.astype(np.int64), 0) * DAY
     for row, end in np.argwhere(~readable):
         _reject(table, rows, row, end, ends[end], "a date and time" if written else "a time")
-    undated = not written and spellings == ["text", "text"]
+    undated = not written and ends[0][0].spelling == ends[1][0].spelling == "text"
     if not undated:
         micros = _unswapped(table, rows, micros, readable)
     if undated or ends[0][0] == ends[1][0]:  # the departure has no date of its own
@@ -60,31 +68,27 @@ def read_times(table: Table, rows: Chunk, columns: Columns) -> Times:
         hours = np.where(readable, micros / HOUR, np.nan)
         note(f"{table.label}: the times have no dates, so they count from each episode's start")
         return Times(hours, hours, None)
-    heading = " ".join(f"{table.layout.names[i]} {rows.rows[0][i]}" for i in ends[0])
-    if says_utc(heading):
+    if readers[0].in_utc:
         offsets[offsets == NO_OFFSET] = 0
     return _dated(table, rows, micros, offsets, readable)
 
 
-def _spelling(table: Table, index: int) -> str:
-    """The word text, a key of `stamps.UNITS`, or a strptime format."""
-    if table.options.time_format:
-        return table.options.time_format
-    if table.layout.kind(index) is not Kind.NUMBER:
-        return "text"
-    named = replace(table.options, time_column=table.layout.names[index])
-    try:
-        return time_columns(replace(table, options=named))[0].spelling
-    except ValueError:  # neither the heading nor the size shows a unit
-        return "hours"
+def _spelled(table: Table, columns: list[Column]) -> list[Column]:
+    """One end's columns with their spellings. Numbers that show no unit are hours."""
+    first, spelling = columns[0], table.options.time_format
+    if not spelling and first.kind is Kind.NUMBER:
+        spelling = spelling_of(table, first, None, named=True) or "hours"
+    later = spelling if spelling and spelling not in stamps.UNITS else "text"
+    clocks = [replace(column, spelling=later) for column in columns[1:]]
+    return [replace(first, spelling=spelling or "text"), *clocks]
 
 
-def _elapsed(table: Table, rows: Chunk, indices: list[int], units: list[str]) -> Times:
-    numbers = Numbers(table, indices)
-    hours = np.stack([numbers.read(rows, index) for index in indices], axis=1)
-    hours /= [HOUR / stamps.UNITS[unit][0] for unit in units]
+def _elapsed(table: Table, rows: Chunk, columns: list[Column]) -> Times:
+    numbers = Numbers(table, columns)
+    hours = np.stack([numbers.read(rows, column) for column in columns], axis=1)
+    hours /= [HOUR / stamps.UNITS[column.spelling][0] for column in columns]
     for row, end in np.argwhere(~np.isfinite(hours)):
-        _reject(table, rows, row, end, [indices[end]], "a number of hours")
+        _reject(table, rows, row, end, [columns[end]], "a number of hours")
     hours[~np.isfinite(hours)] = np.nan
     stays = hours[:, 1] - hours[:, 0]
     long = stays > _LONGEST_USUAL_STAY
@@ -92,38 +96,15 @@ def _elapsed(table: Table, rows: Chunk, indices: list[int], units: list[str]) ->
         raise ValueError(
             f"{table.where(rows.lines[long][0])}: the car stays for {stays[long][0]:g} hours, and "
             "most stay for days; give the times' unit, "
-            + table.options.advice("time_format", *_ELAPSED[:3])
+            + table.options.advice("time_format", "hours", "minutes", "seconds")
         )
     return Times(hours, hours, None)
 
 
-def _stamps(
-    table: Table, rows: Chunk, indices: list[int], spelling: str, dates: DateTexts
-) -> Stamps:
-    cells = rows.column(indices[0])
-    if spelling in _ELAPSED:
-        raise ValueError(
-            f"{table.label}: column {table.layout.names[indices[0]]!r} holds {spelling}, but the "
-            "other end of a session is a timestamp; give both in the same way"
-        )
-    if spelling in stamps.UNITS:
-        read = stamps.from_numbers(Numbers(table, indices[:1]).read(rows, indices[0]), spelling)
-    elif spelling == "text":
-        read = stamps.from_text(cells, dates)
-    else:
-        joined = map(" ".join, zip(*map(rows.column, indices), strict=True))
-        return stamps.from_format(list(joined), spelling)
-    if len(indices) == 1:
-        return read
-    clock = stamps.from_text(rows.column(indices[1]), DateTexts())
-    micros = read.micros // DAY * DAY + clock.micros
-    return Stamps(read.dates, micros, clock.offsets, read.readable & clock.readable)
-
-
-def _reject(table: Table, rows: Chunk, row: int, end: int, indices: list[int], kind: str) -> None:
-    text = " ".join(rows.rows[row][index].strip() for index in indices).strip()
+def _reject(table: Table, rows: Chunk, row: int, end: int, parts: list[Column], kind: str) -> None:
+    text = " ".join(rows.rows[row][column.index].strip() for column in parts).strip()
     fault = "is missing" if is_missing(text) else f"{text[:60]!r} is not {kind}"
-    table.reject(int(rows.lines[row]), f"the {('arrival', 'departure')[end]} {fault}")
+    table.reject(rows.lines[row], f"the {('arrival', 'departure')[end]} {fault}")
 
 
 def _unswapped(
@@ -167,8 +148,8 @@ def _dated(
     bare, zone = offsets == NO_OFFSET, table.options.timezone
     marked = not bare[readable].all()
     if marked:
-        for line in rows.lines[(bare & readable).any(axis=1)]:
-            table.reject(int(line), "a time lacks the others' UTC offset")
+        lacking = (bare & readable).any(axis=1)
+        table.reject(rows.lines[lacking], "a time lacks the others' UTC offset")
         readable, zone = readable & ~bare, zone or _zone_in_column(table)
         if zone:
             clock[readable], offsets[readable] = converted(clock[readable], offsets[readable], zone)
@@ -188,9 +169,8 @@ def _dated(
 
 def _zone_in_column(table: Table) -> str | None:
     """The zone that a column `timezone` gives for every row."""
-    names = [words(name) for name in table.layout.names]
-    if "timezone" in names:
-        zones = {cell.strip() for cell in table.layout.column(names.index("timezone"))}
+    for column in _ZONE.likeliest(table.columns):
+        zones = set(map(str.strip, column.sample))
         if len(zones) == 1 and zones <= available_timezones():
             return zone_name(zones.pop())
     return None

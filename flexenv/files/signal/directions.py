@@ -1,6 +1,5 @@
 """Values that are magnitudes, with their sign in a column of words."""
 
-import re
 from itertools import groupby
 
 import numpy as np
@@ -9,14 +8,14 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ..tables.cells import Kind, is_missing, plain
-from ..tables.names import listed
+from ..tables.columns import Column, Role, listed
 from ..tables.options import note
 from ..tables.table import Chunk, Table
 
 _NEGATIVE = frozenset(["deficit", "short", "shortage", "negative"])
 _KNOWN = _NEGATIVE | {"surplus", "long", "excess", "positive", "balanced", "balance"}
 _SIGNS = {"+", "-"}
-_HEADING = re.compile(r"direction|situation|\bsign\b")
+_HEADING = Role.mentioning(r"\w*(direction|situation)\w*|sign")
 _MOST_WORDS = 4  # in a column of directions
 
 Codes = NDArray[np.int32]
@@ -25,20 +24,17 @@ Codes = NDArray[np.int32]
 class Directions:
     """Collects the columns of a table that may hold directions, and then applies one."""
 
-    def __init__(self, table: Table, taken: list[int], single: bool) -> None:
+    def __init__(self, table: Table, free: list[Column], single: bool) -> None:
         """`single` says that the table holds one series, so that words do not tell series apart."""
         self._table, self._given = table, plain(table.options.negative or "")
         wanted = self._given != "none" and table.options.subject != "weather"
-        free = [index for index in range(len(table.layout.names)) if index not in taken]
-        self._codes: dict[int, dict[str, int]] = {
-            index: {} for index in free if wanted and self._may_hold(index, single)
-        }
+        self._codes = {c: dict[str, int]() for c in free if wanted and self._may_hold(c, single)}
 
     def read(self, chunk: Chunk) -> Codes:
         """(rows, columns): the code of each cell's word."""
         found = np.zeros((len(chunk.rows), len(self._codes)), np.int32)
-        for place, (index, codes) in enumerate(self._codes.items()):
-            rows, cells = pd.factorize(np.array(chunk.column(index), dtype=object))
+        for place, (column, codes) in enumerate(self._codes.items()):
+            rows, cells = pd.factorize(np.array(chunk.cells(column), dtype=object))
             known = [codes.setdefault(cell.strip(), len(codes)) for cell in cells]
             found[:, place] = np.array(known)[rows]
         return found
@@ -47,8 +43,8 @@ class Directions:
         """Sign the values in place. Returns the column's name and its negative word, if any."""
         table, given = self._table, self._given
         signed = not given and (values < 0).any()
-        for (index, codes), column in zip(self._codes.items(), found.T, strict=True):
-            name, words = table.layout.names[index], _words(list(codes))
+        for (heading, codes), column in zip(self._codes.items(), found.T, strict=True):
+            name, words = heading.name, _words(list(codes))
             marks = {given} if given else _NEGATIVE | {"-"}
             negative = [word for word in words if plain(word) in marks]
             known = [word for word in words if given or plain(word) in _KNOWN | _SIGNS]
@@ -63,10 +59,9 @@ class Directions:
                 continue
             if negative and (known == words or known != negative):
                 np.abs(values, out=values)
-                blank = ~np.isin(column, [codes[word] for word in known])
-                for row in np.flatnonzero(blank & (values > 0)):
-                    table.reject(int(lines[row]), f"the value has no known direction in {name!r}")
-                    values[row] = np.nan
+                blank = ~np.isin(column, [codes[word] for word in known]) & (values > 0)
+                table.reject(lines[blank], f"the value has no known direction in {name!r}")
+                values[blank] = np.nan
                 values[below & (values > 0)] *= -1
                 if not given:
                     note(
@@ -75,7 +70,7 @@ class Directions:
                         + table.options.advice("negative", "none")
                     )
                 return name, negative[0]
-            named = negative or _HEADING.search(plain(name))
+            named = negative or _HEADING.match(name)
             doubtful = not given and 1 < len(words) <= _MOST_WORDS
             if doubtful and known != words and (named or _turns(values, column)):
                 note(
@@ -85,16 +80,15 @@ class Directions:
                 )
         return None
 
-    def _may_hold(self, index: int, single: bool) -> bool:
+    def _may_hold(self, column: Column, single: bool) -> bool:
         """Whether the heading or the words speak of a direction, or a few words keep changing."""
-        layout = self._table.layout
-        words = _words([plain(cell) for cell in layout.column(index)])
+        words = _words(list(map(plain, column.sample)))
         if (_KNOWN | _SIGNS | {self._given}).intersection(words):
             return True
         if len(set(words)) > _MOST_WORDS or self._given:
             return len(set(words)) <= _MOST_WORDS
-        changing = layout.kind(index) is Kind.TEXT and len(list(groupby(words))) > len(set(words))
-        return single and bool(changing or _HEADING.search(plain(layout.names[index])))
+        changing = column.kind is Kind.TEXT and len(list(groupby(words))) > len(set(words))
+        return single and bool(changing or _HEADING.match(column))
 
 
 def _words(cells: list[str]) -> list[str]:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from ..._checks import Floats
 from ...signals.signal import MAX_FILLED_MINUTES, Signal, Stretch, counted, describe_gaps, duration
+from ..tables.opening import tables_in
 from ..tables.options import Options, note
-from ..tables.table import tables_in
 from ..times.stamps import MINUTE
-from .gather import Column, Finder, gather
+from .choice import value_columns
+from .gather import Chooser, Finder, gather, is_path
 from .recording import Recording
 from .spacing import Piece, find_step, on_regular_step
 from .timeline import Timeline, join
@@ -44,22 +45,48 @@ def read_signal(
         minus: a column to subtract from it.
         flip: change the sign, for a file that counts a shortage as positive.
         where: the rows to keep in a table of several series, as in `{"Name": "N.Y.C."}`.
-        options: needed only where a message asks for one. `sheet`, `encoding`, `separator`,
-            `decimal` and `header_line` describe the table; `time_column`, `time_format`,
-            `date_order`, `timezone` and `step_minutes` its times; `missing` and `bad_rows` its
-            faults. `negative` is the word that marks a magnitude as negative, and
-            `minus_mean_hours` subtracts a running mean. docs/files.md lists their values.
+        **options: those below, which are needed only where a message asks for one.
+
+    Keyword Args:
+        sheet (str): the name of a sheet, of a file in an archive or of a list in JSON.
+        encoding (str): a Python codec, such as "cp1251".
+        separator (str): "comma", "semicolon", "tab", "bar", "space", "aligned" or "none".
+        decimal (str): "point" or "comma".
+        header_line (int): the header's line number, or 0 for no header.
+        time_column (str): a column's name, or "none" to take the rows as they come.
+        time_format (str): a strptime format or, for numbers, "milliseconds", "seconds", "minutes",
+            "hours", "days", "serial", "unix", "unix_ms", "unix_us" or "unix_ns".
+        date_order (str): "dmy", "mdy" or "ymd".
+        timezone (str): the zone of times that name none, such as "Europe/Paris" or "UTC+01:00".
+        step_minutes (float | str): the time between rows, such as 15, "10s" or "2/60". Rows with
+            times are averaged onto it.
+        missing (str): one more mark for a missing value, or "none" if a number like -999 is real.
+        bad_rows (str): "stop" at an unreadable row, or "skip" such rows and list them.
+        negative (str): the word, in a column of directions, that makes a value negative, or "none".
+        minus_mean_hours (float): subtract the mean over so many past hours from each sample.
 
     Returns:
         The signal in the file's units and on the file's step, oldest sample first.
+
+    Raises:
+        ValueError: if the source is ambiguous or impossible. The message names the line.
+        FileNotFoundError: if there is no such file.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"time": ["8:00", "8:15"], "up": [5, 0], "down": [1, 3]})
+        >>> signal = read_signal(table, "up", minus="down")
+        >>> signal.values.tolist(), signal.step_minutes
+        ([4.0, -3.0], 15.0)
     """
     if flip not in (True, False):
         raise ValueError(f"flip must be True or False, not {flip!r}")
     column, minus = (None if name is None else str(name) for name in (column, minus))
-    settings = Options.of("signal", {**options, "where": where})
-    signal = read_series(path, settings, column, minus=minus, flip=flip)
-    files = path if isinstance(path, list | tuple) else [path]
-    if all(isinstance(file, str | os.PathLike) for file in files):
+    settings = replace(
+        Options.of("signal", {**options, "where": where}), column=column, minus=minus
+    )
+    signal = read_series(path, settings, flip)
+    if all(map(is_path, files := path if isinstance(path, list | tuple) else [path])):
         paths = [os.path.abspath(os.path.expanduser(file)) for file in files]
         signal.read_from = paths, {**options, "where": settings.where}
     return signal
@@ -79,20 +106,15 @@ def read_beside(signal: Signal, column: str) -> Signal:
 def read_series(
     path: Any,
     options: Options,
-    column: Column = None,
-    *,
-    minus: str | None = None,
     flip: bool = False,
     find: Finder = tables_in,
-    adjust: Callable[[Recording], Recording] | None = None,
+    choose: Chooser = value_columns,
+    adjust: Callable[[Recording], Recording] = lambda recording: recording,
     longest_fill: float = MAX_FILLED_MINUTES,
 ) -> Signal:
-    """`read_signal` for any subject.
-
-    `find` gives the tables of a file, and `adjust` sees each one's rows before they are arranged.
-    """
-    name, recordings = gather(path, options, column, minus, find)
-    recordings = list(map(adjust, recordings)) if adjust else recordings
+    """`read_signal` for any subject. `adjust` sees each source's rows before they are arranged."""
+    name, recordings = gather(path, options, find, choose)
+    recordings = list(map(adjust, recordings))
     pieces, step_minutes = _arrange(recordings, name, options)
     read, treatment = _description(recordings, name, options)
     del recordings

@@ -27,7 +27,7 @@ def find_step(timeline: Timeline, options: Options) -> int:
         given = max(round(min(options.step_minutes, 1e9) * MINUTE), 1)
         if given < (1 - _JITTER) * step:
             raise ValueError(
-                f"{timeline.sources[0].label}: step_minutes is {options.step_minutes:g}, but the "
+                f"{timeline.label}: step_minutes is {options.step_minutes:g}, but the "
                 f"rows are {duration(step / MINUTE)} apart; leave it out, as an environment holds "
                 "coarse data onto its own step"
             )
@@ -53,18 +53,14 @@ def on_regular_step(timeline: Timeline, step: int, options: Options) -> list[Pie
     del gaps
     edges = list(pairwise([0, *breaks.tolist(), len(timeline.times)]))
     spans = sum(int(timeline.times[stop - 1] - timeline.times[start]) for start, stop in edges)
-    check_rows(f"{timeline.sources[0].label}, with its absent rows,", spans // step + len(edges))
-    tolerance = (
-        round(_JITTER * min(step, usual_step(timeline.times))) if options.step_minutes else 0
-    )
+    check_rows(f"{timeline.label}, with its absent rows,", spans // step + len(edges))
+    slack = round(_JITTER * min(step, usual_step(timeline.times))) if options.step_minutes else 0
     pieces = []
     for start, stop in edges:
-        elapsed, values = (
-            timeline.times[start:stop] - timeline.times[start],
-            timeline.values[start:stop],
-        )
+        elapsed = timeline.times[start:stop] - timeline.times[start]
+        values = timeline.values[start:stop]
         if options.step_minutes:
-            samples = _averaged((elapsed + tolerance) // step, values)
+            samples = _averaged((elapsed + slack) // step, values)
         else:
             slots = _slots(timeline, start, elapsed, step, options)
             samples = np.full(slots[-1] + 1, np.nan)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,32 +10,40 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ...signals.signal import counted
+from ..tables.cells import Kind
+from ..tables.columns import Column, listed
 from ..tables.options import Options, note
-from ..times.clock_changes import NO_TIME, Micros, steady_times
+from ..tables.table import Lines, Table
+from ..times.clock_changes import NO_TIME, Micros, steady_times, zone_repeating
 from ..times.stamps import DAY, HOUR, MINUTE
 from ..zones import EPOCH, offset_name, standard_offset
-from . import clashes
+from .choice import distinct
 from .recording import Recording
+
+_CHECK = "check that it is no typo, and that day and month are not swapped"
 
 
 @dataclass
 class Timeline:
     """Rows from one or more recordings. Every array has one entry a row."""
 
-    sources: list[Recording]  # without their rows
+    parts: list[Recording]  # without their rows
     dated: bool
     marked: bool  # whether `times` are in UTC
     zone: str | None  # as in `Stretch`
     times: Micros  # free of clock changes
     clock: Micros  # as written
     values: Floats
-    lines: NDArray[np.int32]
-    owners: NDArray[np.int32]  # indices into `sources`
+    lines: Lines
+    owners: NDArray[np.int32]  # indices into `parts`
+
+    @property
+    def label(self) -> str:
+        return self.parts[0].source.label
 
     def where(self, row: int | np.integer) -> str:
         """A place for a message to begin with."""
-        source = self.sources[self.owners[row]]
-        return f"{source.label}, {source.row_word} {self.lines[row]}"
+        return self.parts[self.owners[row]].source.where(self.lines[row])
 
     def keep(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> None:
         """Select or reorder the rows."""
@@ -47,7 +56,7 @@ def join(recordings: list[Recording], options: Options) -> Timeline:
     parts = sorted(map(_oldest_first, recordings), key=lambda part: int(_clock(part)[0]))
     clock = _joined([_clock(part) for part in parts])
     timeline = Timeline(
-        sources=[part.rows(np.arange(0)) for part in parts],
+        parts=[part.rows(np.arange(0)) for part in parts],
         dated=parts[0].dated,
         marked=bool(options.timezone) or parts[0].offsets is not None,
         zone=options.timezone or parts[0].zone,
@@ -65,7 +74,7 @@ def join(recordings: list[Recording], options: Options) -> Timeline:
         timeline.keep(np.argsort(timeline.times, kind="stable"))
     _drop_repeats(timeline, options)
     if astray:
-        note(f"{astray}: the time goes back, so the rows were sorted; check that it is no typo")
+        note(f"{astray}: the time goes back, so the rows were sorted; {_CHECK}")
     return timeline
 
 
@@ -95,7 +104,7 @@ def _oldest_first(recording: Recording) -> Recording:
 def _steady(parts: list[Recording], clock: Micros, options: Options) -> Micros:
     if not parts[0].dated:
         return clock
-    bare = [part.label for part in parts if part.offsets is None]
+    bare = [part.source.label for part in parts if part.offsets is None]
     if len(bare) == len(parts):
         return steady_times(clock, options.timezone, _joined([np.isnan(p.values) for p in parts]))
     if bare and not options.timezone:
@@ -141,18 +150,43 @@ def _drop_repeats(timeline: Timeline, options: Options) -> None:
     differs = again & ~np.isnan(values) & ~np.isclose(values, np.roll(values, 1), 1e-9, 0)
     if differs.any():
         row = int(differs.argmax())
-        first, second = (timeline.sources[owner] for owner in timeline.owners[row - 1 : row + 1])
-        if first is second:
-            alike = (timeline.times == timeline.times[row]) & (
-                timeline.owners == timeline.owners[row]
-            )
-            clock = as_moment(timeline.clock[row])
-            remedy = clashes.within(first, timeline.lines[alike], clock, options)
-        else:
-            remedy = clashes.between(first, second, options)
         raise ValueError(
             f"{timeline.where(row)}: the time is that of {timeline.where(row - 1)}, but the value "
-            f"is not; {remedy}"
+            f"is not; {_remedy(timeline, row, options)}"
         )
     note(f"{timeline.where(again.argmax())}: left out {counted(int(again.sum()), 'repeated row')}")
     timeline.keep(~again)
+
+
+def _remedy(timeline: Timeline, row: int, options: Options) -> str:
+    """What to do about a row that has the time of the one before it, but another value."""
+    first, second = (timeline.parts[owner] for owner in timeline.owners[row - 1 : row + 1])
+    if first is not second:
+        remedy, sheets = "join only parts of one series", (first.source.name, second.source.name)
+        choice = f", or choose one with {options.advice('sheet', *sheets)}"
+        return remedy + choice * (len(set(filter(None, sheets))) == 2)
+    alike = (timeline.times == timeline.times[row]) & (timeline.owners == timeline.owners[row])
+    lines, clock = timeline.lines[alike], as_moment(timeline.clock[row])
+    if len(lines) == 2 and not options.timezone and (zone := zone_repeating(clock)):
+        return f"if the clocks went back, give the zone, as in {options.advice('timezone', zone)}"
+    if first.table and (column := _telling_column(first.table, lines, first.treatment)):
+        values = distinct(first.table, column)
+        where = {**(options.where or {}), column.name: next(filter(None, values))}
+        return (
+            f"column {column.name!r} tells such rows apart ({listed(values)}), so choose one "
+            f"series, as in {options.advice('where', where)}"
+        )
+    advice = options.advice("time_column", "none")
+    return f"keep one row a time, or take the rows as they come with {advice}"
+
+
+def _telling_column(table: Table, lines: Lines, treatment: dict[str, Any]) -> Column | None:
+    """The column of names, or else of a few codes, that differs most among these lines."""
+    wanted = set(lines.tolist())
+    rows = list(islice((row for line, row in table.rows() if line in wanted), len(lines)))
+    cells = {column: {row[column.index].strip() for row in rows} for column in table.columns}
+    varying = [c for c in cells if len(cells[c]) > 1 and c.name not in treatment.values()]
+    names = [c for c in varying if c.kind in (Kind.TEXT, Kind.EMPTY)]
+    few = [c for c in varying if len(set(c.sample)) <= len(lines)]
+    codes = [c for c in few if all(map(str.isdigit, cells[c]))]
+    return max(names or codes, key=lambda column: len(cells[column]), default=None)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from datetime import timedelta
 from enum import Enum
 from functools import lru_cache
 
@@ -53,6 +54,26 @@ def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def tidy(name: str) -> str:
+    """A name without the differences that cannot be seen."""
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
+
+
+def as_text(value: object) -> str:
+    """A typed cell as the text that the rest of the reader understands."""
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(str(value).removesuffix(".0"))
+    return "" if value is None else str(value)
+
+
+def filled_length(row: Row) -> int:
+    """A row's length without the empty cells at its end."""
+    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
+
+
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty or says that there is no value."""
     text = plain(cell)
@@ -84,6 +105,11 @@ def to_number(cell: str, mark: str) -> float:
     except ValueError:
         pass
     return _dressed_number(cell, mark) if cell else math.nan
+
+
+def rough_number(cell: str) -> float:
+    """The same with either decimal mark, for a cell that has no thousands."""
+    return to_number(cell.replace(",", "."), ".")
 
 
 def _dressed_number(cell: str, mark: str) -> float:

@@ -4,87 +4,67 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
+import pandas as pd
+
 from ..._extras import require
-from .cells import NumberedRow
-from .packing import File
-from .workbook import as_text
+from .cells import NumberedRow, as_text
+from .sources import File, Source, check_size, explained
 
 PARQUET_SIGNATURE = b"PAR1"
-MAX_HELD_BYTES = 500_000_000  # of a file that is held in memory whole, unpacked
 _JSON = re.compile(rb'[\s\[]*\{\s*["}]')
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 
 _Record = dict[str, Any]
+_Lists = dict[str, list[tuple[_Record, _Record]]]  # by path: the fields around a record, and it
 
 
-class Frame:
+def from_frame(label: str, frame: Any, **more: Any) -> Source:
     """A data frame's rows as text, so that it is read by the same rules as a file."""
+    if frame.index.dtype.kind not in "iuf" or frame.index.name is not None:
+        frame = frame.reset_index(allow_duplicates=True)
 
-    separator, hidden = None, False
+    def rows() -> Iterator[NumberedRow]:
+        for number, row in enumerate(frame.itertuples(index=False, name=None), 1):
+            yield number, ["nan" if pd.isna(value) is True else as_text(value) for value in row]
 
-    def __init__(self, frame: Any, name: str = "", about: _Record | None = None) -> None:
-        self.about = about or {}  # in JSON, the fields of the objects around the first record
-        counted = frame.index.dtype.kind in "iuf" and frame.index.name is None
-        self._frame = frame if counted else frame.reset_index(allow_duplicates=True)
-        self.names = [str(column) for column in self._frame.columns]
-        self.name, self.length = name, len(frame)
-
-    def rows(self) -> Iterator[NumberedRow]:
-        """The names as row zero, and then the data."""
-        from pandas import isna
-
-        yield 0, list(self.names)
-        for number, row in enumerate(self._frame.itertuples(index=False, name=None), 1):
-            yield number, ["nan" if isna(value) is True else as_text(value) for value in row]
+    return Source(label, rows, len(frame), headings=list(map(str, frame.columns)), **more)
 
 
-def read_parquet(file: File) -> Frame:
+def read_parquet(file: File) -> Source:
     """The table in a Parquet file."""
     require("pyarrow", "parquet")
-    from pyarrow import ArrowException, parquet
+    from pyarrow import parquet
 
-    try:
-        with file.open() as stream:
+    with file.open() as stream:
+        with explained(file, "damaged Parquet"):
             stored = parquet.ParquetFile(stream)
-            _check_size(file, 8 * stored.metadata.num_rows * stored.metadata.num_columns)
-            return Frame(stored.read(use_threads=False).to_pandas())
-    except (ArrowException, OSError) as error:
-        raise ValueError(f"{file.name} is damaged Parquet ({error}); save it again") from None
+        check_size(file.name, 8 * stored.metadata.num_rows * stored.metadata.num_columns, held=True)
+        with explained(file, "damaged Parquet"):
+            return from_frame(file.name, stored.read(use_threads=False).to_pandas())
 
 
-def read_json(file: File) -> list[Frame]:
+def read_json(file: File) -> list[Source]:
     """Each list of records in JSON or JSON Lines, named by its keys; nothing if it is neither."""
     if not _JSON.match(file.start(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")):
         return []
-    content = file.start(MAX_HELD_BYTES + 1)
-    _check_size(file, len(content))
-    lists: dict[str, list[tuple[_Record, _Record]]] = defaultdict(list)
-    try:
+    content = file.whole()
+    lists: _Lists = defaultdict(list)
+    with explained(file, "not valid JSON"):
         _collect(_parsed(content), "", {}, lists)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{file.name} is not valid JSON ({error}); fetch it again") from None
-    wrappers = {
-        outer
-        for outer in lists
-        for inner in lists
-        if inner.startswith(outer) and len(lists[inner]) > len(lists[outer])
-    }
-    if not (frames := [_frame(lists[path], path) for path in lists if path not in wrappers]):
+    sources = [
+        _source(file, path, records)
+        for path, records in lists.items()  # but not one that only wraps longer lists
+        if not any(inner.startswith(path) and len(lists[inner]) > len(records) for inner in lists)
+    ]
+    if not sources:
         raise ValueError(
             f"{file.name} is JSON without a list of records; save it as CSV, or as objects such "
             'as {"time": "2024-01-31 13:05", "power": 1.5}'
         )
-    return frames
-
-
-def _check_size(file: File, size: int) -> None:
-    if size > MAX_HELD_BYTES:
-        raise ValueError(
-            f"{file.name} unpacks to a size over the limit of {MAX_HELD_BYTES:,} bytes for JSON "
-            "and Parquet; save the columns you need as CSV"
-        )
+    return sources
 
 
 def _parsed(content: bytes) -> Any:
@@ -96,9 +76,7 @@ def _parsed(content: bytes) -> Any:
         return [json.loads(line) for line in error.doc.splitlines() if line.strip()]
 
 
-def _collect(
-    node: Any, path: str, around: _Record, lists: dict[str, list[tuple[_Record, _Record]]]
-) -> None:
+def _collect(node: Any, path: str, around: _Record, lists: _Lists) -> None:
     """Add every record below `node`, with the fields of the objects around it, to its list."""
     for item in node if isinstance(node, list) else [node]:
         if not isinstance(item, dict):
@@ -107,33 +85,43 @@ def _collect(
         inner = {key: fields.pop(key) for key in list(fields) if isinstance(fields[key], list)}
         if isinstance(node, list):
             lists[path].append((around, fields))
-        columns = {key: cells for key, cells in inner.items() if _is_column(cells)}
-        if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:  # side by side
-            rows = zip(*columns.values(), strict=True)
-            units = (fields.get(key.replace(".", "_units.", 1)) for key in columns)
-            names = [f"{k} ({unit})" if unit else k for k, unit in zip(columns, units, strict=True)]
-            inner["columns"] = [dict(zip(names, row, strict=True)) for row in rows]
-        for key, items in inner.items():
+        for key, items in (inner | dict(_side_by_side(inner, fields))).items():
             _collect(items, f"{path}.{key}".lstrip("."), around | fields, lists)
 
 
-def _is_column(items: list[Any]) -> bool:
-    return bool(items) and not isinstance(items[0], dict | list)
+def _side_by_side(inner: _Record, fields: _Record) -> Iterator[tuple[str, list[_Record]]]:
+    """Lists of plain values as records: all of them, or else those of each object, if as long."""
+    keys = [key for key, cells in inner.items() if cells and not isinstance(cells[0], dict | list)]
+    uneven = len({len(inner[key]) for key in keys}) > 1
+    for owner, group in groupby(keys, lambda key: key.rpartition(".")[0] * uneven):
+        columns = {}
+        for key in group:
+            unit = fields.get(key.replace(".", "_units.", 1))
+            columns[f"{key} ({unit})" if unit else key] = inner[key]
+        if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
+            yield owner or "columns", pd.DataFrame(columns, dtype=object).to_dict("records")
 
 
 def _fields(record: _Record, prefix: str) -> Iterator[tuple[str, Any]]:
+    """An object's fields, flattened. One whose keys are times gives lists of times and values."""
     for key, value in record.items():
-        if isinstance(value, dict):
-            yield from _fields(value, f"{prefix}{key}.")
-        else:  # quoted or not, a number in JSON has a decimal point
+        if not isinstance(value, dict):  # quoted or not, a number in JSON has a decimal point
             quoted = isinstance(value, str) and _DECIMAL.fullmatch(value)
             yield prefix + key, float(value) if quoted else value
+        elif len(value) > 1 and all(re.fullmatch(r"\d{8,13}", each) for each in value):
+            yield f"{prefix}time", (times := sorted({t for v in record.values() for t in _keys(v)}))
+            yield prefix + key, list(map(value.get, times))
+        else:
+            yield from _fields(value, f"{prefix}{key}.")
 
 
-def _frame(records: list[tuple[_Record, _Record]], path: str) -> Frame:
+def _keys(value: Any) -> list[str]:
+    return [key for key in value if key.isdecimal()] if isinstance(value, dict) else []
+
+
+def _source(file: File, path: str, records: list[tuple[_Record, _Record]]) -> Source:
     """The records' own fields, after those around them that tell one list from the next."""
-    import pandas as pd
-
     around, own = (pd.DataFrame(list(part), dtype=object) for part in zip(*records, strict=True))
     telling = [key for key in around if key not in own and around[key].nunique() > 1]
-    return Frame(pd.concat([around[telling], own], axis=1), path, records[0][0])
+    frame = pd.concat([around[telling], own], axis=1)
+    return from_frame(file.name, frame, name=path, about=records[0][0])

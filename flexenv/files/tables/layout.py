@@ -3,10 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise, zip_longest
+from statistics import median_high, mode
 
-from .cells import VALUES, Kind, NumberedRow, Row, kind_of, plain
+from .cells import VALUES, Kind, Row, filled_length, kind_of, plain
+from .options import Options
+from .sources import Source
+from .table import Table
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|([kmg]?(w|wh|va|var)|(°|deg ?)[cf]|k|l)(/\S+)?"
@@ -14,39 +17,20 @@ _UNIT = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Where a table's data begins and what its rows should look like."""
+def find_table(
+    source: Source, options: Options, is_header: Callable[[Row], bool] | None = None
+) -> Table | None:
+    """The table in a source, or None if that holds no data.
 
-    names: list[str]  # one a column, distinct
-    header: Row  # as written; empty if there is none
-    first_line: int
-    sample: list[Row]  # the first data rows, padded to the names
-    usual_length: int  # of a row, counting empty cells at its end
-    header_line: int = 0  # zero if there is none
-
-    def column(self, index: int) -> list[str]:
-        """One column of the sample."""
-        return [row[index] for row in self.sample]
-
-    def kind(self, index: int) -> Kind:
-        """What most of a column's filled cells hold, in the sample."""
-        kinds = Counter(kind for kind in map(kind_of, self.column(index)) if kind is not Kind.EMPTY)
-        return max(kinds, key=lambda kind: (kinds[kind], kind in VALUES), default=Kind.EMPTY)
-
-
-def find_layout(
-    rows: list[NumberedRow],
-    header_line: int | None,
-    is_header: Callable[[Row], bool] | None,
-    by_spaces: bool,
-) -> Layout | None:
-    """The layout of the non-empty `rows`, or None if they hold no data.
-
-    The header is on `header_line` (zero for none), or else is the first row that `is_header`
-    accepts, or else is found by the shape of the rows.
+    The header is on the option `header_line` (zero for none), or else is the first row that
+    `is_header` accepts, or else is found by the shape of the rows.
     """
+    rows, header_line = source.sample(), options.header_line
     cells = [row for _, row in rows]
+    if (names := source.headings) is not None:
+        if not rows or (is_header and not is_header(names)):
+            return None
+        return Table(source, options, names, cells, rows[0][0], len(names), has_footer=False)
     if header_line is not None:
         start = sum(line <= header_line for line, _ in rows)
     elif is_header:
@@ -58,19 +42,19 @@ def find_layout(
         top -= 1
     elif 0 < start < len(cells) and _is_units(cells[start]):
         start += 1
-    if start >= len(cells):
+    if not (data := cells[start:]):
         return None
-    data = cells[start:]
-    header = [list(row) for row in cells[top:start]] if start else []
-    if header and by_spaces:
+    header = cells[top:start] if start else []
+    if header and source.separator == "space":
         header[0] = _realigned(header[0], data[0])
     elif header:
         header[0] = _over_the_data(header[0], data)
     names = _names(cells[: max(top, 0)], header, data)
-    usual = Counter(map(len, data)).most_common(1)[0][0]
     sample = [(row + [""] * len(names))[: len(names)] for row in data]
     line, written = rows[top] if start else (0, [])
-    return Layout(names, written, rows[start][0], sample, usual, line)
+    return Table(
+        source, options, names, sample, rows[start][0], mode(map(len, data)), written, line
+    )
 
 
 def heads(above: Row, row: Row) -> bool:
@@ -91,11 +75,6 @@ def heads(above: Row, row: Row) -> bool:
         return False
     names, cells = (sum(bool(cell.strip()) for cell in each) for each in (above, row))
     return names + (not above[0].strip() and bool(row[0].strip())) >= cells
-
-
-def filled_length(row: Row) -> int:
-    """A row's length without the empty cells at its end."""
-    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
 
 
 def _first_data_row(rows: list[Row]) -> int:
@@ -158,10 +137,9 @@ def _names(titles: list[Row], header: list[Row], data: list[Row]) -> list[str]:
 
 def _width(names: list[str], data: list[Row]) -> int:
     """The named columns, and the unnamed ones after them that most rows fill."""
-    lengths = sorted(map(filled_length, data))
-    usual = lengths[len(lengths) // 2]
+    usual = median_high(map(filled_length, data))
     if not names:
-        return max(usual, Counter(map(len, data)).most_common(1)[0][0] if usual > 1 else 1)
+        return max(usual, mode(map(len, data)) if usual > 1 else 1)
     room = len(names) if len(names) > 1 else usual
     return max(filled_length(names), min(usual, room))
 

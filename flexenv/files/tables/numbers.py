@@ -10,7 +10,8 @@ from itertools import islice, repeat
 import numpy as np
 
 from ..._checks import Floats
-from .cells import Stored, to_number
+from .cells import Stored, is_missing, plain, to_number
+from .columns import Column
 from .options import DECIMALS, note
 from .table import Chunk, Table
 
@@ -21,69 +22,72 @@ _PLAINLY_OPEN = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 class Numbers:
     """Reads the numbers in some columns of a table."""
 
-    def __init__(self, table: Table, columns: Sequence[int]) -> None:
-        self._table, self._columns = table, columns
+    def __init__(self, table: Table, columns: Sequence[Column]) -> None:
+        self._table, self._columns, self._options = table, columns, table.options
         self._mark = DECIMALS.get(table.options.decimal or "")
 
-    def read(self, chunk: Chunk, column: int) -> Floats:
+    def read(self, chunk: Chunk, column: Column) -> Floats:
         """One column of a chunk, with NaN wherever a cell holds no number."""
-        cells = chunk.column(column)
+        cells = chunk.cells(column)
         if self._mark is None:
             self._mark = self._decide(chunk, cells)
         if self._mark != ",":
             with suppress(ValueError):
                 return np.fromiter(map(float, cells), np.float64, len(cells))
-        numbers = map(to_number, cells, repeat(self._mark or "."))
-        return np.fromiter(numbers, np.float64, len(cells))
+        return np.fromiter(map(to_number, cells, repeat(self._mark or ".")), np.float64, len(cells))
 
-    def complaint(self, cell: str, column: int) -> tuple[str, str]:
-        """Why a cell is not a number, and the remedy."""
-        problem = f"{cell.strip()[:40]!r} in column {self._table.layout.names[column]!r}"
-        for name, mark in DECIMALS.items():
-            if mark != (self._mark or ".") and math.isfinite(to_number(cell, mark)):
-                options = self._table.options  # a mark that was not given is that of other cells
-                other = f" or give {options.advice('decimal', name)}" if options.decimal else ""
-                problem += f" has a decimal {name}, which the rest is not read with"
-                return problem, f"correct it{other}"
-        if cell.startswith("="):
-            return f"{problem} is a formula with no saved result", "open the file and save it"
-        return f"{problem} is not a finite number", "correct it"
+    def checked(self, chunk: Chunk, column: Column) -> Floats:
+        """The same, but a row is rejected unless its cell is finite or marks a missing value."""
+        values, mark = self.read(chunk, column), plain(self._options.missing or "")
+        for row in np.flatnonzero(~np.isfinite(values)):
+            cell, values[row] = chunk.rows[row][column.index], np.nan
+            if cell and not is_missing(cell) and plain(cell) != mark:
+                self.reject(chunk.lines[row], cell, column)
+        return values
+
+    def reject(self, line: int, cell: str, column: Column) -> None:
+        """Reject a row, saying why its cell is not a number."""
+        options, text = self._options, cell.strip()[:40]
+        fault, remedy = "is not a finite number", "correct it"
+        other = "point" if self._mark == "," else "comma"
+        if math.isfinite(to_number(cell, DECIMALS[other])):
+            fault = f"has a decimal {other}, which the rest is not read with"
+            if options.decimal:  # a mark that was not given is that of other cells
+                remedy += f" or give {options.advice('decimal', other)}"
+        elif cell.startswith("="):
+            fault, remedy = "is a formula with no saved result", "open the file and save it"
+        elif options.takes("missing") and not options.missing and not re.search(r"\d", cell):
+            remedy += f", give {options.advice('missing', text)}"
+        self._table.reject(line, f"{text!r} in column {column.name!r} {fault}", remedy)
 
     def _decide(self, chunk: Chunk, cells: list[str]) -> str | None:
         """The decimal mark, or None while nothing depends on it."""
-        text = "".join(cells)
+        table, text = self._table, "".join(cells)
         if "." not in text and "," not in text:
             return None
         marked = next((index for index, cell in enumerate(cells) if _marks(cell)), None)
         if marked is None:
             return None
-        whole_columns = (
-            row[column]
-            for part in self._table.chunks(quiet=True)
-            for row in part.rows
-            for column in self._columns
-        )
-        if votes := _votes(whole_columns):
+        if votes := _votes(
+            row[column.index] for _, row in table.rows() for column in self._columns
+        ):
             return votes.most_common(1)[0][0]
-        if len(votes := _votes(cell for row in self._table.layout.sample for cell in row)) == 1:
+        if len(votes := _votes(cell for row in table.sample for cell in row)) == 1:
             return next(iter(votes))
-        separator, cell = self._table.source.separator, cells[marked]
+        separator, cell, advice = table.source.separator, cells[marked], self._options.advice
         if "," not in text and separator == "comma":
             return "."
         doubt = (
-            f"{self._table.where(chunk.lines[marked])}: {cell.strip()!r} could be "
+            f"{table.where(chunk.lines[marked])}: {cell.strip()!r} could be "
             f"{to_number(cell, '.'):g} or {to_number(cell, ','):g}"
         )
-        advice = self._table.options.advice
-        if "," in text or separator == "semicolon" or self._hints_at_thousands(cells):
+        # Dates with points, or small whole numbers, suggest that 1.234 is 1234.
+        dotted_dates = any(cell.count(".") == 2 for cell in table.sample[0])
+        whole_numbers = any(cell.strip(" -").isdigit() for cell in cells)
+        if "," in text or separator == "semicolon" or dotted_dates or whole_numbers:
             raise ValueError(f"{doubt}; give the decimal mark, {advice('decimal', *DECIMALS)}")
         note(f"{doubt}; took the first. For the second, give {advice('decimal', 'comma')}")
         return "."
-
-    def _hints_at_thousands(self, cells: list[str]) -> bool:
-        """Whether dates with points, or small whole numbers, suggest that 1.234 is 1234."""
-        dotted_dates = any(cell.count(".") == 2 for cell in self._table.layout.sample[0])
-        return dotted_dates or any(cell.strip(" -").isdigit() for cell in cells)
 
 
 def _marks(cell: str) -> list[str]:

@@ -31,6 +31,8 @@ _CHOICES = {
     "bad_rows": ("stop", "skip"),
     "swapped_dates": ("yes", "no"),
 }
+_WORD_FOR = {mark: name for name, mark in (SEPARATORS | {"yes": "True", "no": "False"}).items()}
+_WORD_FOR["."] = "point"
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,10 @@ class Options:
         """An option and its likely values, spelled for both Python and the command line."""
         return " or ".join(f"{key}={value!r} ({self._flags(key, value)})" for value in values)
 
+    def takes(self, key: str) -> bool:
+        """Whether the subject has this option."""
+        return key in _KEYS[self.subject]
+
     def _flags(self, key: str, value: Any) -> str:
         prefix = "" if self.subject == "signal" else f"{self.subject}."
         flag = "--where " if prefix + key == "where" else f"--read {prefix}{key}="
@@ -93,24 +99,20 @@ def _checked(key: str, value: Any) -> Any:
         return minutes(key, value)
     if key == "minus_mean_hours":
         return positive(key, _number(value))
-    if key == "where":
-        return _conditions(value) or None
     if key == "header_line":
         return whole(key, _number(value), 0)
-    text = (
-        ("no", "yes")[value] if key == "swapped_dates" and isinstance(value, bool) else str(value)
-    )
+    if key == "where":
+        return _conditions(value) or None
     if key in _CHOICES:
-        names = {mark: name for name, mark in (SEPARATORS | DECIMALS).items()}
-        return one_of(key, names.get(text, text.lower()), _CHOICES[key])
+        return one_of(key, _WORD_FOR.get(text := str(value), text.lower()), _CHOICES[key])
     if key == "timezone":
-        return zone_name(text)
-    try:
-        if key == "encoding":
-            "".encode(text)
-    except (LookupError, ValueError):
-        raise ValueError(f"unknown encoding {text!r}; give one such as cp1251 or utf-16") from None
-    return text
+        return zone_name(value)
+    if key == "encoding":
+        try:
+            "".encode(str(value))
+        except (LookupError, ValueError):
+            raise ValueError(f"unknown encoding {value!r}; give one such as cp1251") from None
+    return str(value)
 
 
 def _conditions(given: Any) -> dict[str, str]:

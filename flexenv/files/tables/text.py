@@ -5,15 +5,15 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from io import TextIOWrapper
 from itertools import chain, islice
 from typing import Any
 
 from .cells import VALUES, Kind, NumberedRow, kind_of
-from .options import SEPARATORS, Options, note
-from .packing import File
+from .options import SEPARATORS, Options
+from .sources import SAMPLE_ROWS, File, Source
 
-SAMPLE_ROWS = 300
 BY_SPACES = ("aligned", "space")
 _BLOCK = 1 << 20  # bytes; also the longest line
 _MARKS = {
@@ -37,30 +37,57 @@ class NotText(ValueError):
     """A file of some other kind."""
 
 
-class TextFile:
-    """A delimited text file that can be read any number of times.
+def read_text(file: File, options: Options) -> Source:
+    """A delimited text file, split by the standard `csv` module.
 
-    Rows are split by the standard `csv` module: pandas pads a short row without a word and does
-    not say which line a row came from, and both are needed to report shifted columns.
+    pandas pads a short row without a word and does not say which line a row came from, and both
+    are needed to report shifted columns.
     """
+    text = _Text(file, options)
+    with text.lines() as lines:
+        separator = options.separator or _find_separator(file, lines, options)
+    rows = partial(text.rows, separator)
+    return Source(file.name, rows, text.length, separator=separator, remark=text.remark)
 
-    name, hidden = "", False
+
+class _Text:
+    """A file whose lines are counted and whose encoding is checked before anything is kept."""
 
     def __init__(self, file: File, options: Options) -> None:
-        self._file, self._options = file, options
-        self._encoding = options.encoding or _marked_encoding(file)
-        self._errors = "replace"
-        self._has_zeros = False  # fixed-width exports pad text with them
-        self._has_quotes = False
-        self.length = self._count_lines()
-        self.separator = options.separator or self._find_separator()
+        self._file, self._encoding = file, options.encoding or _marked_encoding(file)
+        self._has_zeros = self._has_quotes = False  # fixed-width exports pad text with zeros
+        self.remark = ""
+        decoder, feeds, returns = codecs.getincrementaldecoder(self._encoding)(), 0, 0
+        with file.open() as stream:
+            while block := stream.read(_BLOCK):
+                if len(block) == _BLOCK and b"\n" not in block and b"\r" not in block:
+                    raise ValueError(
+                        f"{file.name} has a line of over a megabyte; split it by record"
+                    )
+                try:
+                    decoder.decode(block)
+                except UnicodeError as error:
+                    line = feeds + block.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                    self.remark = self._fall_back(line, options)
+                    decoder = codecs.getincrementaldecoder("latin-1")()
+                self._has_zeros |= b"\0" in block
+                self._has_quotes |= b'"' in block
+                feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+        self.length = feeds or returns
 
-    def rows(self) -> Iterator[NumberedRow]:
+    @contextmanager
+    def lines(self) -> Iterator[Iterable[str]]:
+        errors = _AS_WINDOWS if self.remark else "replace"
+        with self._file.open() as stream, TextIOWrapper(stream, self._encoding, errors, "") as file:
+            lines = chain([file.readline().lstrip("\ufeff")], file)
+            yield (line.replace("\0", "") for line in lines) if self._has_zeros else lines
+
+    def rows(self, separator: str) -> Iterator[NumberedRow]:
         """Every row, empty ones included."""
         line, row = 1, [""]
         try:
-            with self._lines() as lines:
-                reader = _split(chain(lines, ["\n"]), self.separator)
+            with self.lines() as lines:
+                reader = _split(chain(lines, ["\n"]), separator)
                 if not self._has_quotes:  # so every row is one line
                     yield from enumerate(reader, 1)
                     return
@@ -70,86 +97,50 @@ class TextFile:
         except csv.Error:
             opened, row = line, ["unclosed"]
         if any(row):  # the empty line added above was swallowed by a quoted cell
-            raise ValueError(
-                f"{self._file.name}, line {opened}: a quotation mark is never closed; "
-                "close it or remove it"
-            )
+            where = f"{self._file.name}, line {opened}"
+            raise ValueError(f"{where}: a quotation mark is never closed; close it or remove it")
 
-    @contextmanager
-    def _lines(self) -> Iterator[Iterable[str]]:
-        with (
-            self._file.open() as stream,
-            TextIOWrapper(stream, self._encoding, self._errors, newline="") as file,
-        ):
-            lines = chain([file.readline().lstrip("\ufeff")], file)
-            yield (line.replace("\0", "") for line in lines) if self._has_zeros else lines
-
-    def _count_lines(self) -> int:
-        """Count the lines while checking the encoding, before anything is kept in memory."""
-        decoder, feeds, returns = codecs.getincrementaldecoder(self._encoding)(), 0, 0
-        with self._file.open() as file:
-            while block := file.read(_BLOCK):
-                if len(block) == _BLOCK and b"\n" not in block and b"\r" not in block:
-                    raise ValueError(
-                        f"{self._file.name} has a line of over a megabyte; put one record on a line"
-                    )
-                try:
-                    decoder.decode(block)
-                except UnicodeError as error:
-                    line = feeds + block.count(b"\n", 0, getattr(error, "start", 0)) + 1
-                    self._fall_back(line)
-                    decoder = codecs.getincrementaldecoder("latin-1")()
-                self._has_zeros |= b"\0" in block
-                self._has_quotes |= b'"' in block
-                feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
-        return feeds or returns
-
-    def _fall_back(self, line: int) -> None:
+    def _fall_back(self, line: int, options: Options) -> str:
         problem = f"{self._file.name}, line {line}: the text is not {self._encoding.upper()}"
-        advice = f"name its encoding, as in {self._options.advice('encoding', 'cp1251')}"
-        if self._options.encoding:
+        advice = f"name its encoding, as in {options.advice('encoding', 'cp1251')}"
+        if options.encoding:
             raise ValueError(f"{problem}; name another encoding, or leave that option out")
         if self._encoding != "utf-8":
             raise ValueError(f"{problem}, though it begins so; save it again")
-        note(f"{problem}, so it is read as Windows-1252; if names look wrong, {advice}")
-        self._errors = _AS_WINDOWS
+        return f"{problem}, so it is read as Windows-1252; if names look wrong, {advice}"
 
-    def _find_separator(self) -> str:
-        """The separator that leaves the most digits in cells that are numbers or times."""
-        with self._lines() as every_line:
-            lines = list(islice(every_line, SAMPLE_ROWS))
-        for name, mark in SEPARATORS.items():
-            if lines[0].strip(' "\r\n').lower() == f"sep={mark}":
-                return name
-        names = (
-            "none",
-            "tab",
-            "semicolon",
-            "bar",
-            "comma",
-            *(() if _has_separator(lines) else BY_SPACES),
-        )
-        scores = {name: _score(lines, name) for name in names}
-        best = max(names, key=scores.__getitem__)
-        if best == "none" and scores["comma"] == scores["none"]:
-            return self._one_column_or_two(lines)
+
+def _find_separator(file: File, every_line: Iterable[str], options: Options) -> str:
+    """The separator that leaves the most digits in cells that are numbers or times."""
+    lines = list(islice(every_line, SAMPLE_ROWS))
+    for name, mark in SEPARATORS.items():
+        if lines[0].strip(' "\r\n').lower() == f"sep={mark}":
+            return name
+    names = (
+        "none",
+        "tab",
+        "semicolon",
+        "bar",
+        "comma",
+        *(() if _has_separator(lines) else BY_SPACES),
+    )
+    scores = {name: _score(lines, name) for name in names}
+    best = max(names, key=scores.__getitem__)
+    if best != "none" or scores["comma"] != scores["none"]:
         return best
-
-    def _one_column_or_two(self, lines: list[str]) -> str:
-        """Lines such as 12,5 hold one number or two, which only a header can tell."""
-        numbers = [line for line in lines if kind_of(line) is Kind.NUMBER]
-        titles = [line for line in lines if kind_of(line) is Kind.TEXT]
-        if not numbers or not any("," in line for line in numbers):
-            return "none"
-        if titles:
-            return "comma" if "," in titles[-1] else "none"
-        if self._options.decimal or not all("," in line for line in numbers):
-            return "none"
-        raise ValueError(
-            f"{self._file.name}: {numbers[0].strip()!r} could be one number or two; give "
-            f"{self._options.advice('decimal', 'comma')} or "
-            f"{self._options.advice('separator', 'comma')}"
-        )
+    # Lines such as 12,5 hold one number or two, which only a header can tell.
+    numbers = [line for line in lines if kind_of(line) is Kind.NUMBER]
+    titles = [line for line in lines if kind_of(line) is Kind.TEXT]
+    if not any("," in line for line in numbers):
+        return "none"
+    if titles:
+        return "comma" if "," in titles[-1] else "none"
+    if options.decimal or not all("," in line for line in numbers):
+        return "none"
+    raise ValueError(
+        f"{file.name}: {numbers[0].strip()!r} could be one number or two; give "
+        f"{options.advice('decimal', 'comma')} or {options.advice('separator', 'comma')}"
+    )
 
 
 def _marked_encoding(file: File) -> str:

@@ -1,5 +1,8 @@
 """Undoing the clock changes in times that carry no UTC offset."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo, available_timezones
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -45,15 +48,8 @@ def steady_times(clock: Micros, zone: str | None, empty: NDArray[np.bool_] | Non
     views: list[slice | NDArray[np.bool_]] = [slice(None)]  # all rows, and those with a value
     if empty is not None and empty.any():
         views.append(~empty)
-    zones = (
-        [zone]
-        if zone
-        else [
-            rule
-            for rule in RULES
-            if any(_changes_at_a_jump(clock[rows], step, rule) for rows in views)
-        ]
-    )
+    likely = (r for r in RULES if any(_changes_at_a_jump(clock[rows], step, r) for rows in views))
+    zones = [zone] if zone else list(likely)
     if not zones:
         return clock
 
@@ -91,6 +87,15 @@ def converted(clock: Micros, offsets: Offsets, zone: str) -> tuple[Micros, Offse
     instants = clock - offsets.astype(np.int64) * MINUTE
     local = on_the_clock(instants, zone)
     return local, ((local - instants) // MINUTE).astype(np.int16)
+
+
+def zone_repeating(clock: datetime) -> str | None:
+    """A zone whose clocks show this time twice."""
+    for name in (*RULES, *sorted(available_timezones())):
+        first = clock.replace(tzinfo=(zone := ZoneInfo(name)))
+        if zone.dst(first) and first.utcoffset() != first.replace(fold=1).utcoffset():
+            return name
+    return None
 
 
 def _in_zone(clock: Micros, zone: str) -> Micros:

@@ -21,7 +21,21 @@ _BY_ORDER = {
 _WORDS = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
 
-def to_days(dates: Sequence[str], order: str) -> Days:
+class Dates(dict[str, int]):
+    """The distinct dates met so far, as written and numbered from one. Zero stands for no date."""
+
+    def __init__(self) -> None:
+        super().__init__({"": 0})
+
+    def __missing__(self, date: str) -> int:
+        return self.setdefault(date, len(self))
+
+    def days(self, label: str, options: Options) -> Days:
+        """The day that each number stands for, or NaT."""
+        return _to_days(list(self), options.date_order or _order(list(self)[1:], label, options))
+
+
+def _to_days(dates: Sequence[str], order: str) -> Days:
     """Each date's day, or NaT where it is impossible in this order."""
     texts = pd.Index([_fields(date) for date in dates], dtype=object)
     days = np.full(len(dates), np.datetime64("NaT"), "datetime64[D]")
@@ -33,11 +47,11 @@ def to_days(dates: Sequence[str], order: str) -> Days:
     return days
 
 
-def choose_order(dates: Sequence[str], label: str, options: Options) -> str:
+def _order(dates: Sequence[str], label: str, options: Options) -> str:
     """The order in which the fewest of these distinct dates are impossible."""
-    if options.date_order or not dates:
-        return options.date_order or "mdy"
-    readings = {order: to_days(dates, order) for order in DATE_ORDERS}
+    if not dates:
+        return "mdy"
+    readings = {order: _to_days(dates, order) for order in DATE_ORDERS}
     if _mean_gap(readings["ymd"]) >= min(_mean_gap(readings["mdy"]), _mean_gap(readings["dmy"])):
         del readings["ymd"]  # nearly any short date can be read year first, but few are meant so
     if all("." in date for date in dates) and not np.isnat(readings["dmy"]).any():
@@ -60,11 +74,9 @@ def choose_order(dates: Sequence[str], label: str, options: Options) -> str:
     consecutive = [order for order, days in fitting.items() if _mean_gap(days) == 1]
     if len(consecutive) != 1:
         raise ValueError(f"{problem}; give {advice}")
-    note(
-        f"{problem}; took {_WORDS[consecutive[0]]}, as the days then run on. "
-        f"To be sure, give {advice}"
-    )
-    return consecutive[0]
+    (order,) = consecutive
+    note(f"{problem}; took {_WORDS[order]}, as the days then run on. To be sure, give {advice}")
+    return order
 
 
 def _fields(date: str) -> str:

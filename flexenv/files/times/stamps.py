@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..tables.cells import plain
+from .dates import Dates
 
 SECOND = 1_000_000
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
@@ -38,17 +39,7 @@ class Stamps(NamedTuple):
     readable: NDArray[np.bool_]
 
 
-class DateTexts(dict[str, int]):
-    """The distinct dates met so far, numbered from one. Zero stands for no date."""
-
-    def __init__(self) -> None:
-        super().__init__({"": 0})
-
-    def __missing__(self, date: str) -> int:
-        return self.setdefault(date, len(self))
-
-
-def from_text(cells: Sequence[str], dates: DateTexts, ranges: bool = False) -> Stamps:
+def from_text(cells: Sequence[str], dates: Dates, ranges: bool = False) -> Stamps:
     """Read dates, times of day, or both. Of a range such as 00:00-00:15, the start is taken.
 
     A cell is cut at its first colon. Few halves are distinct, and only those are looked into.
@@ -130,7 +121,7 @@ def _with_colons(cell: str) -> str:
     return f"{text} 0:00" if text else ""
 
 
-def _date_and_hour(dates: DateTexts, text: str) -> tuple[int, int]:
+def _date_and_hour(dates: Dates, text: str) -> tuple[int, int]:
     match = _HOUR.fullmatch(plain(text))
     if not match:
         return 0, -1

@@ -1,19 +1,19 @@
 """Which columns of a table hold the time, and how they spell it."""
 
-import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
 
-from ..tables.cells import Kind, plain, to_number
-from ..tables.names import Role, find_name, words
+from ..tables.cells import Kind, plain
+from ..tables.columns import Column, Role, find, words
 from ..tables.table import Table
 from . import stamps
+from .dates import Dates
 
-TIME_WORDS = re.compile(r"\b(t|time\w*|date\w*|\w*stamp|elapsed|epoch|unix|utc|zeit|datum)\b")
-_UNIT_WORDS = {
+TIME_WORDS = r"t|time\w*|date\w*|\w*stamp|elapsed|epoch|unix|utc|zeit|datum"
+ELAPSED = {  # each unit, and its words in a heading
     "milliseconds": r"ms|millis\w*",
     "seconds": r"s|secs?|seconds?",
     "minutes": r"mins?|minutes?",
@@ -34,155 +34,132 @@ _FIELDS = (  # of a date and time that has a column for each
     Role(("hour", "hr|hh")),
     Role(("minute", "mn|mi")),
 )
-_OF_THE_RECORD = re.compile(r"publish|changed|updated|created|modified")
+_TIME = Role.mentioning(TIME_WORDS)
+_OF_THE_RECORD = Role((".*(publish|changed|updated|created|modified).*",))
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 
 
-@dataclass(frozen=True)
-class TimeColumn:
-    """A column that holds the time or a part of it."""
+def time_columns(table: Table) -> list[Column]:
+    """The column that holds the time, or those that hold its parts, or none.
 
-    index: int
-    spelling: str  # "text", "range", "field", one of `COUNTERS`, a unit, or a strptime format
-
-
-def time_columns(table: Table) -> list[TimeColumn]:
-    """The column that holds the time, or those that hold its parts, or none."""
-    layout, options = table.layout, table.options
+    Each has a spelling: "text", "range", "field", one of `COUNTERS`, a unit or a strptime format.
+    """
+    options, given = table.options, table.options.time_format
     if plain(options.time_column or "") == "none":
         return []
     if table.times and not options.time_column:
-        (index, known), *others = table.times
-        first = TimeColumn(index, options.time_format or known)
-        return [first, *(TimeColumn(*other) for other in others)]
-    everything = range(len(layout.names))
-    found = [TimeColumn(i, spelling) for i in everything if (spelling := _spelling(table, i))]
-    clocks = [column for column in found if _is_time_of_day(table, column)]
+        return [
+            replace(first := table.times[0], spelling=given or first.spelling),
+            *table.times[1:],
+        ]
+    spelled = [replace(each, spelling=spelling_of(table, each, given)) for each in table.columns]
+    found = [column for column in spelled if column.spelling]
     if options.time_column:
-        index = find_name(options.time_column, layout.names, f"{table.label}: time_column")
-        spelling = options.time_format or _spelling(table, index, named=True)
-        if not spelling:
-            raise _unreadable(table, index)
-        main = TimeColumn(index, spelling)
-    elif (fields := _calendar_fields(table)) and all(c.spelling in _UNIT_WORDS for c in found):
+        main = find(options.time_column, table.columns, f"{table.label}: time_column")
+        main = replace(main, spelling=given or spelling_of(table, main, None, named=True))
+        if not main.spelling:
+            raise _unreadable(table, main)
+    elif len(fields := _fields(table)) >= 3 and all(c.spelling in ELAPSED for c in found):
         return fields
     elif found:
-        main = max(found, key=lambda column: _merit(table, column, clocks))
+        main = max(found, key=_merit)
     else:
-        for index in everything:
-            if _should_be_time(table, index) and not options.step_minutes:
-                raise _unreadable(table, index)
+        for column in table.columns:
+            if _should_be_time(column) and len(table.names) > 1 and not options.step_minutes:
+                raise _unreadable(table, column)
         return []
-    if main not in clocks and _is_date_alone(table, main):
-        clocks = [column for column in clocks if column.spelling != "hours"]
-        return [main, *(clocks[:1] or _counters(table))]
-    return [main]
+    if _is_clock(main) or not _is_date_alone(main):
+        return [main]
+    clocks = [column for column in found if _is_clock(column) and column.spelling != "hours"]
+    return [main, *(clocks[:1] or _counters(table))]
 
 
-def _counters(table: Table) -> list[TimeColumn]:
-    """The columns that number the hours of a day and the periods of a day or an hour."""
-    found = {
-        spelling: index
-        for index, name in reversed(list(enumerate(table.layout.names)))
-        for spelling, role in COUNTERS.items()
-        if role.rank(name) is not None and len(set(sample_numbers(table, index))) > 1
-    }
-    return [TimeColumn(index, spelling) for spelling, index in found.items()]
-
-
-def _calendar_fields(table: Table) -> list[TimeColumn]:
-    """Columns for the year, month and day, and for the hour and minute if there are any."""
-    fields = list(takewhile(bool, (role.likeliest(table.layout.names) for role in _FIELDS)))
-    return [TimeColumn(found[0], "field") for found in fields if len(fields) >= 3]
-
-
-def sample_numbers(table: Table, index: int) -> list[float]:
-    """The numbers among a column's first cells, roughly read."""
-    numbers = (to_number(cell.replace(",", "."), ".") for cell in table.layout.column(index))
-    return [number for number in numbers if math.isfinite(number)]
-
-
-def _spelling(table: Table, index: int, named: bool = False) -> str | None:
-    """How a column spells times; None if it does not seem to hold any."""
-    cells, kind = table.layout.column(index), table.layout.kind(index)
-    given = table.options.time_format
+def spelling_of(table: Table, column: Column, given: str | None, named: bool = False) -> str:
+    """How a column spells times; empty if it does not seem to hold any and was not `named`."""
     if given and given not in stamps.UNITS:
-        return given if stamps.from_format(cells, given).readable.mean() >= 0.5 else None
-    if kind is Kind.TIME:
-        ranges = any(re.fullmatch(r"\d+:\d\d ?[-–] ?\d+:\d\d", cell.strip()) for cell in cells)
-        return "range" if ranges else "text"
-    numbers, name = sample_numbers(table, index), words(table.layout.names[index])
-    if kind is not Kind.NUMBER or not numbers or len(table.layout.names) == 1:
-        return None
-    steps = np.diff(numbers)
-    ordered = max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.9 * len(steps) - 1
-    if named or (TIME_WORDS.search(name) and ordered):
-        return given or _numeric_spelling(name, cells, float(np.median(numbers)))
-    if ordered and not table.layout.header and not index and 1e9 < numbers[0] < 4e9:
+        return given if stamps.from_format(column.sample, given).readable.mean() >= 0.5 else ""
+    if column.kind is Kind.TIME:
+        ranges = (re.fullmatch(r"\s*\d+:\d\d ?[-–] ?\d+:\d\d\s*", cell) for cell in column.sample)
+        return "range" if any(ranges) else "text"
+    if column.kind is not Kind.NUMBER or not (numbers := column.numbers) or len(table.names) == 1:
+        return ""
+    steps, name = np.diff(numbers), words(column.name)
+    if not named and max((steps >= 0).sum(), (steps <= 0).sum()) < 0.9 * len(steps) - 1:
+        return ""  # as it is in no order
+    if named or _TIME.match(column):
+        return given or _numeric_spelling(column, float(np.median(numbers)))
+    if not table.header and not column.index and 1e9 < numbers[0] < 4e9:
         return "unix"
-    if ordered and name not in ("min", "s", "h"):
-        return next((unit for unit, word in _UNIT_WORDS.items() if re.fullmatch(word, name)), None)
-    return None
+    units = (unit for unit, word in ELAPSED.items() if re.fullmatch(word, name))
+    return "" if name in ("min", "s", "h") else next(units, "")
 
 
-def _numeric_spelling(name: str, cells: list[str], typical: float) -> str | None:
-    if 2 * sum(bool(_COMPACT.fullmatch(cell.strip())) for cell in cells) > len(cells):
+def _numeric_spelling(column: Column, typical: float) -> str:
+    if 2 * sum(bool(_COMPACT.fullmatch(cell.strip())) for cell in column.sample) > len(
+        column.sample
+    ):
         return "text"
     for unit in ("unix", "unix_ms", "unix_us", "unix_ns"):
         if 3e8 < typical * stamps.UNITS[unit][0] / stamps.SECOND < 4e9:
             return unit
-    for unit, word in _UNIT_WORDS.items():
-        if re.search(rf"\b({word})\b", name):
+    for unit, word in ELAPSED.items():
+        if Role.mentioning(word).match(column):
             return unit
-    return "serial" if 29_000 < typical < 73_000 else None  # spreadsheet days, 1979 to 2099
+    return "serial" if 29_000 < typical < 73_000 else ""  # spreadsheet days, 1979 to 2099
 
 
-def _is_time_of_day(table: Table, column: TimeColumn) -> bool:
-    if column.spelling not in ("text", "range"):
-        return column.spelling == "hours"
-    cells = table.layout.column(column.index)
-    return 2 * sum(bool(re.match(r"\s*\d+(:| ?[ap]\.?m)", cell.lower())) for cell in cells) > len(
-        cells
+def _counters(table: Table) -> list[Column]:
+    """The columns that number the hours of a day and the periods of a day or an hour."""
+    counting = [column for column in table.columns if len(set(column.numbers)) > 1]
+    found = (
+        (name, column) for name, role in COUNTERS.items() for column in role.likeliest(counting)[:1]
+    )
+    return [replace(column, spelling=name) for name, column in found]
+
+
+def _fields(table: Table) -> list[Column]:
+    """Columns for the year, month, day, hour and minute, as far as there are any."""
+    fields = takewhile(bool, (role.likeliest(table.columns) for role in _FIELDS))
+    return [replace(found[0], spelling="field") for found in fields]
+
+
+def _is_clock(column: Column) -> bool:
+    return column.spelling == "hours" or (
+        column.spelling in ("text", "range") and column.is_time_of_day
     )
 
 
-def _is_date_alone(table: Table, column: TimeColumn) -> bool:
+def _is_date_alone(column: Column) -> bool:
     if column.spelling == "serial":
-        return all(number.is_integer() for number in sample_numbers(table, column.index))
-    cells = table.layout.column(column.index)
+        return all(number.is_integer() for number in column.numbers)
     if column.spelling == "text":
-        read = stamps.from_text(cells, stamps.DateTexts())
+        read = stamps.from_text(column.sample, Dates())
     elif "%" in column.spelling:
-        read = stamps.from_format(cells, column.spelling)
+        read = stamps.from_format(column.sample, column.spelling)
     else:
         return False
     return not (read.micros[read.readable] % stamps.DAY).any()
 
 
-def _merit(table: Table, column: TimeColumn, clocks: list[TimeColumn]) -> tuple[bool, ...]:
+def _merit(column: Column) -> tuple[bool, ...]:
     """Of several time columns, prefer the value's own, dated, moving from row to row, in UTC."""
-    cells = table.layout.column(column.index)
-    dated = column not in clocks and column.spelling not in _UNIT_WORDS
-    moves = 2 * len(set(cells)) > len(cells)
-    name = plain(table.layout.names[column.index])
-    return not _OF_THE_RECORD.search(name), dated, moves, "utc" in name
+    dated = not _is_clock(column) and column.spelling not in ELAPSED
+    moves = 2 * len(set(column.sample)) > len(column.sample)
+    return not _OF_THE_RECORD.match(column), dated, moves, "utc" in plain(column.name)
 
 
-def _should_be_time(table: Table, index: int) -> bool:
-    cell, names = table.layout.sample[0][index], table.layout.names
-    by_name = TIME_WORDS.search(words(names[index])) and re.search(r"\d", cell)
-    return len(names) > 1 and bool(by_name or re.search(r"\d:\d\d", cell))
+def _should_be_time(column: Column) -> bool:
+    return bool(re.search(r"\d" if _TIME.match(column) else r"\d:\d\d", column.sample[0]))
 
 
-def _unreadable(table: Table, index: int) -> ValueError:
+def _unreadable(table: Table, column: Column) -> ValueError:
     options, named = table.options, bool(table.options.time_column)
     remedy = "its spelling as a strptime format in time_format (--read time_format=...)"
-    if _spelling(replace(table, options=replace(options, time_format="seconds")), index, named):
+    if spelling_of(table, column, "seconds", named):
         remedy = f"its unit, as in {options.advice('time_format', 'seconds')}"
     if not named:
         remedy += f", or the time between rows, as in {options.advice('step_minutes', 5)}"
     return ValueError(
-        f"{table.where(table.layout.first_line)}: cannot tell what time "
-        f"{table.layout.sample[0][index]!r} in column {table.layout.names[index]!r} is; "
-        f"give {remedy}"
+        f"{table.where(table.first_line)}: cannot tell what time {column.sample[0]!r} in column "
+        f"{column.name!r} is; give {remedy}"
     )

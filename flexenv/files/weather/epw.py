@@ -1,98 +1,76 @@
 """EnergyPlus weather (EPW) files: eight lines about the site, then one record a row."""
 
-import os
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from statistics import median_low
 
-import numpy as np
-import pandas as pd
-
-from ..._checks import Floats
-from ..signal.recording import Recording
-from ..tables.cells import is_missing, plain, to_number
-from ..tables.layout import Layout
-from ..tables.numbers import Numbers
+from ..tables.cells import NumberedRow, plain, rough_number
+from ..tables.columns import find, only_one
 from ..tables.options import Options
-from ..tables.packing import File, unpacked
-from ..tables.sources import sample_rows
-from ..tables.table import Chunk, Table
-from ..tables.text import TextFile
-from ..times.stamps import HOUR
-from ..zones import offset_name
+from ..tables.sources import File, Source, unpacked
+from ..tables.text import read_text
 
-_FIELDS = {"year": 0, "month": 1, "day": 2, "hour": 3, "dry bulb (°C)": 6}
+_HEADINGS = ["year", "month", "day", "hour", "minute", "flags", "dry bulb (°C)"]
+_YEAR, _HOUR, _MINUTE, _DRY_BULB = 0, 3, 4, 6
 _MISSING = 99.9  # and above
 
 
-def find_epw(source: Any) -> list[File]:
-    """The EPW files that a source is or holds, told by their first word."""
-    if not isinstance(source, str | os.PathLike):
-        return []
-    starts = ((file, file.start(64)) for file in unpacked(Path(source).expanduser()))
+def find_epw(path: Path) -> list[File]:
+    """The EPW files that a path is or holds, told by their first word."""
     return [
         file
-        for file, start in starts
-        if re.match(rb"(?i)\W*(sep=\W+)?LOCATION\W", start.replace(b"\0", b""))
+        for file in unpacked(path)
+        if re.match(rb"(?i)\W*(sep=\W+)?LOCATION\W", file.start(64).replace(b"\0", b""))
         and b"DATA PERIODS" in file.start(200_000).replace(b"\0", b"").upper()
     ]
 
 
-def read_epw(file: File, options: Options) -> Recording:
-    """The dry-bulb temperatures, each at the start of the interval that its row ends."""
+def open_epw(path: Path, options: Options) -> Source | None:
+    """The EPW file at a path, if there is one, as a table for its entry in `FORMATS`."""
+    if not (files := {file.name.removeprefix(f"{path.name}/"): file for file in find_epw(path)}):
+        return None
     for key in ("column", "time_column", "time_format", "date_order", "header_line", "where"):
         if getattr(options, key) is not None:
-            raise ValueError(f"{file.name} is an EPW file, whose layout is fixed; leave {key} out")
-    table, per_hour = _table(file, options)
-    numbers = Numbers(table, list(_FIELDS.values()))
-    parts = [(chunk.lines, _fields(table, numbers, chunk)) for chunk in table.chunks()]
-    lines, rows = map(np.concatenate, zip(*parts, strict=True))
-    year, month, day, hour, celsius = rows.T
-    dates = {"year": np.where(year < 100, year + 1900, year), "month": month, "day": day}
-    days = pd.to_datetime(pd.DataFrame(dates), errors="coerce").to_numpy().astype("datetime64[us]")
-    hour = hour - (0 not in hour or 24 in hour)  # a few programs count the hours from 0
-    for line in lines[impossible := np.isnat(days) | ~np.isin(hour, range(24))]:
-        table.reject(int(line), "the year, month, day and hour are not a possible time")
-    kept = ~impossible
-    clock = days[kept].view(np.int64) + hour[kept].astype(np.int64) * HOUR
-    if per_hour > 1:  # programs disagree on the minute's field, so a row's place decides
-        clock += pd.Series(clock).groupby(clock).cumcount().to_numpy() * (HOUR // per_hour)
-    table.note_skipped()
-    values = np.where(celsius < _MISSING, celsius, np.nan)[kept]
-    recording = Recording(table.label, "dry bulb (°C)", values, lines[kept], clock, dated=True)
-    site = next(row for _, row in table.source.rows() if row and "location" in plain(row[0]))
-    hours = to_number("".join(site[8:9]).replace(",", "."), ".")
-    if not abs(hours) <= 14:
-        return recording
-    offsets = np.full(len(clock), round(60 * hours), np.int16)
-    return replace(recording, offsets=offsets, zone=offset_name(60 * hours))
+            raise ValueError(f"{path.name} is an EPW file, whose layout is fixed; leave {key} out")
+    names = list(files)
+    if options.sheet is not None and len(names) > 1:
+        names = [find(options.sheet, names, f"{path.name}: sheet")]
+    name = only_one(path.name, "EPW files", names, options, "sheet")
+    return _with_header(read_text(files[name], options))
 
 
-def _table(file: File, options: Options) -> tuple[Table, int]:
-    """The rows below the line DATA PERIODS, and how many of them that gives to an hour."""
-    source = TextFile(file, options)
-    rows = sample_rows(source)
-    heads = [i for i, (_, row) in enumerate(rows) if plain(row[0]) == "data periods"]
-    data = rows[heads[0] + 1 :] if heads else []
-    width = int(np.median([len(row) for _, row in data] or [0]))
-    if width <= max(_FIELDS.values()):
-        raise ValueError(f"{file.name} has no records below its line DATA PERIODS; fetch it again")
-    per_hour = to_number("".join(rows[heads[0]][1][2:3]), ".")
-    names = [f"column {index + 1}" for index in range(width)]
-    for name, index in _FIELDS.items():
-        names[index] = name
-    sample = [(row + [""] * width)[:width] for _, row in data]
-    table = Table(file.name, source, Layout(names, names, data[0][0], sample, width), options)
-    return table, int(per_hour) if per_hour in range(1, 61) else 1
+def _with_header(source: Source) -> Source:
+    """Headings in place of the line DATA PERIODS, and each row at the start of its interval."""
+    sample = source.sample()
+    head, periods = next(
+        (each for each in sample if plain(each[1][0]) == "data periods"), sample[-1]
+    )
+    data = [row for line, row in sample if line > head]
+    if (width := median_low([len(row) for row in data] or [0])) < len(_HEADINGS):
+        raise ValueError(
+            f"{source.label} has no records below its line DATA PERIODS; fetch it again"
+        )
+    hours = {rough_number(row[_HOUR]) for row in data if len(row) == width}
+    first_hour = int(0 not in hours or 24 in hours)  # a few programs count the hours from 0
+    per_hour = rough_number("".join(periods[2:3]))
+    step = 60 // int(per_hour) if per_hour in range(1, 61) else 60
 
+    def rows() -> Iterator[NumberedRow]:
+        for _, same_hour in groupby(source.rows(), lambda each: each[1][:_MINUTE]):
+            for place, (line, row) in enumerate(same_hour):
+                if line == head:
+                    row = _HEADINGS + [""] * (width - len(_HEADINGS))
+                elif line > head and len(row) > _DRY_BULB and any(row):
+                    year, hour = rough_number(row[_YEAR]), rough_number(row[_HOUR])
+                    row[_YEAR] = f"{year + 1900 * (year < 100):g}"
+                    if hour - first_hour in range(24):  # any other is refused as it is written
+                        row[_HOUR] = f"{hour - first_hour:g}"
+                    row[_MINUTE] = str(place * step % 60)  # programs disagree on this field
+                    if rough_number(row[_DRY_BULB]) >= _MISSING:
+                        row[_DRY_BULB] = ""
+                yield line, row
 
-def _fields(table: Table, numbers: Numbers, chunk: Chunk) -> Floats:
-    values = np.stack([numbers.read(chunk, column) for column in _FIELDS.values()], axis=1)
-    column = max(_FIELDS.values())
-    for row in np.flatnonzero(np.isnan(values[:, -1])):
-        if not is_missing(cell := chunk.rows[row][column]):
-            table.reject(int(chunk.lines[row]), *numbers.complaint(cell, column))
-    if table.options.missing is not None:
-        values[values[:, -1] == to_number(table.options.missing, "."), -1] = np.nan
-    return values
+    return replace(source, rows=rows)

@@ -46,6 +46,13 @@ _NUMBER = r"([+-]?\d+(?:[.,]\d+)?)"
 _CELSIUS, _IN_TENTHS = {"unit": "C", "missing": "-999"}, {"unit": TENTHS}
 
 FORMATS = (
+    Format(  # whose headings are those that `open_epw` gives it
+        "EPW",
+        r"year,month,day,hour,minute,flags,",
+        column="dry bulb.*",
+        times=dict.fromkeys(("year", "month", "day", "hour", "minute"), "field"),
+        offset=(rf"^location(?:\|[^|]*){{7}}\|{_NUMBER}", 60),
+    ),
     Format(
         "NSRDB",
         r"year,month,day,hour,",

@@ -1,7 +1,7 @@
 """Finding a table in one of the known `FORMATS`, and honouring what its format states."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import dropwhile, pairwise
@@ -12,52 +12,50 @@ import numpy as np
 
 from ..signal.recording import Recording
 from ..tables.cells import NumberedRow, Row, plain
-from ..tables.frames import Frame
+from ..tables.columns import Column
+from ..tables.opening import tables_in
 from ..tables.options import Options, note
-from ..tables.sources import Source, View, sample_rows
-from ..tables.table import Table, tables_in
+from ..tables.sources import Source
+from ..tables.table import Table
 from ..times.clock_changes import steady_times, usual_step
 from ..times.stamps import DAY, MINUTE
 from ..zones import offset_name
 from .formats import FORMATS, Format
 
 
-@dataclass
+@dataclass(eq=False)
 class PublishedTable(Table):
     """A table in a known format, with the text above its header."""
 
     format: Format = field(kw_only=True)
     above: str = field(kw_only=True)
 
-    @property
-    def column(self) -> str | None:
-        """The name of the temperature's column, if the format tells it."""
-        found = _columns(self.layout.names, self.format.column) if self.format.column else []
-        return self.layout.names[found[0]] if found else None
+    def headed(self, pattern: str) -> list[Column]:
+        """The columns whose heading is one of the format's patterns."""
+        return [column for column in self.columns if re.fullmatch(pattern, _heading(column.name))]
 
 
-def weather_tables(sources: dict[str, Source], options: Options) -> list[Table]:
+def weather_tables(sources: list[Source], options: Options) -> list[Table]:
     """A file's tables in known formats or, if it has none, all its tables."""
-    found = [table for each in sources.items() for table in published_tables(*each, options)]
+    found = [table for source in sources for table in published_tables(source, options)]
     return found or tables_in(sources, options)
 
 
-def published_tables(label: str, source: Source, options: Options) -> list[Table]:
+def published_tables(source: Source, options: Options) -> list[Table]:
     """The table of a sheet, list or text file if that is in a known format, or else nothing."""
-    rows = [(0, source.names)] if isinstance(source, Frame) else sample_rows(source)
+    rows = source.sample() if source.headings is None else [(0, source.headings)]
     for number, (line, header) in enumerate(rows):
-        text = ",".join(_headings(header))
+        text = ",".join(map(_heading, header))
         for known in (known for known in FORMATS if re.match(known.header, text)):
             above = _text_above(source, [row for _, row in rows[:number]])
             if options.header_line not in (None, line) or not _search(known.above, above):
                 continue
-            if not isinstance(source, Frame):
-                data = partial(_table_rows, source, line)
-                source = View(source.name, source.separator, source.length, data)
+            if source.headings is None:
+                source = replace(source, rows=partial(_table_rows, source, line))
             unset: dict[str, Any] = {
                 k: v for k, v in known.options.items() if not getattr(options, k)
             }
-            tables = tables_in({label: source}, replace(options, **unset), lambda row: True)
+            tables = tables_in([source], replace(options, **unset), lambda row: True)
             return [_published(table, known, above) for table in tables]
     return []
 
@@ -93,21 +91,21 @@ def _search(pattern: str | None, text: str) -> re.Match[str] | None:
 
 
 def _published(table: Table, known: Format, above: str) -> Table:
-    names = table.layout.names
-    times = [(i, spelling) for name, spelling in known.times.items() for i in _columns(names, name)]
-    return PublishedTable(**vars(table) | {"times": tuple(times)}, format=known, above=above)
+    published = PublishedTable(**vars(table), format=known, above=above)
+    published.times = [
+        replace(column, spelling=spelling)
+        for pattern, spelling in known.times.items()
+        for column in published.headed(pattern)
+    ]
+    return published
 
 
-def _headings(row: Sequence[str]) -> list[str]:
-    return [plain(cell).lstrip("# ") for cell in row]
-
-
-def _columns(names: Sequence[str], pattern: str) -> list[int]:
-    return [index for index, name in enumerate(_headings(names)) if re.fullmatch(pattern, name)]
+def _heading(cell: str) -> str:
+    return plain(cell).lstrip("# ")
 
 
 def _text_above(source: Source, rows: list[Row]) -> str:
-    fields = [*source.about.items()] if isinstance(source, Frame) else []
+    fields = list(source.about.items())
     for names, values in pairwise(rows):
         fields += zip(map(str.strip, names), values, strict=False)
     lines = [*map("|".join, rows), *(f"{name}={value}" for name, value in fields)]

@@ -1,24 +1,23 @@
 """Outdoor temperatures from EPW files, tables and pandas objects."""
 
-import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...signals.signal import Signal
+from ..signal.gather import is_path
 from ..signal.read import read_series
 from ..signal.recording import Recording
-from ..tables.names import find_name, listed
 from ..tables.options import Options
-from ..tables.table import Table
 from ..times.clock_changes import Micros, converted, usual_step
 from ..times.stamps import DAY, HOUR
 from ..zones import offset_name, standard_offset
-from .epw import find_epw, read_epw
+from .epw import open_epw
 from .published import as_stated, weather_tables
-from .temperatures import choose_column, given_scale, in_celsius
+from .temperatures import given_scale, in_celsius, temperature_column
 
 _LONGEST_FILL = 180.0  # minutes
 _YEAR = round(365.25 * DAY)
@@ -58,10 +57,7 @@ def read_weather(
     settings = Options.of("weather", {"column": column, "unit": unit, **options})
     given_scale(settings)
     given = source if (many := isinstance(source, list | tuple)) else [source]
-    from_file = any(isinstance(each, str | os.PathLike) for each in given)
-
-    def choose(table: Table) -> str | None:
-        return settings.column or choose_column(table)
+    from_file = any(map(is_path, given))
 
     def adjust(recording: Recording) -> Recording:
         recording = as_stated(in_celsius(recording, settings, from_file))
@@ -78,29 +74,17 @@ def read_weather(
             clock, offsets = converted(clock, offsets, zone)
         return replace(recording, clock=clock, offsets=offsets, column=column)
 
-    sources = [_opened(each, settings) for each in given]
+    sources = [
+        (is_path(each) and open_epw(Path(each).expanduser(), settings)) or each for each in given
+    ]
     return read_series(
         sources if many else sources[0],
         settings,
-        choose,
         find=weather_tables,
+        choose=temperature_column,
         adjust=adjust,
         longest_fill=_LONGEST_FILL,
     )
-
-
-def _opened(source: Any, options: Options) -> Any:
-    """The rows of an EPW file, alone or in an archive; any other source as it is."""
-    files = find_epw(source)
-    if len(files) > 1:
-        names = [file.name for file in files]
-        if options.sheet is None:
-            raise ValueError(
-                f"there are several EPW files ({listed(names)}); choose one, as in "
-                f"{options.advice('sheet', names[0].rpartition('/')[2])}"
-            )
-        files = [files[find_name(options.sheet, names, "sheet")]]
-    return read_epw(files[0], options) if files else source
 
 
 def _as_one_year(clock: Micros) -> Micros | None:

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats
+from ..signal.choice import value_columns
 from ..signal.recording import Recording
 from ..tables.cells import Kind
-from ..tables.names import Role, only_one, unit_in, words
+from ..tables.columns import DEGREES, SCALE_OF, ZERO_CELSIUS, Column, Role, only_one, unit_in, words
 from ..tables.options import Options, note
 from ..tables.table import Table
-from ..times.time_columns import time_columns
-from ..units import DEGREES, SCALE_OF, ZERO_CELSIUS
 from .formats import TENTHS
 from .published import PublishedTable
 
@@ -33,37 +32,35 @@ TEMPERATURE = Role(
 )
 
 
-def choose_column(table: Table) -> str | None:
-    """The name of the one column that can be meant; None leaves a table of one to its reader."""
-    if isinstance(table, PublishedTable) and table.column:
-        return table.column
-    times = {time.index for time in time_columns(table)}
-    numeric = [
-        name
-        for index, name in enumerate(table.layout.names)
-        if table.layout.kind(index) is Kind.NUMBER and index not in times
-    ]
-    found = [numeric[index] for index in TEMPERATURE.likeliest(numeric)]
-    scales = [named_scale(name) for name in found]
+def temperature_column(table: Table, free: list[Column]) -> list[Column]:
+    """Of the `free` columns, the one that is named or that can be meant."""
+    if table.options.column:
+        return value_columns(table, free)
+    if isinstance(table, PublishedTable) and (stated := table.headed(table.format.column or "")):
+        return stated[:1]
+    numeric = [column for column in free if column.kind is Kind.NUMBER]
+    found = TEMPERATURE.likeliest(numeric)
+    scales = [named_scale(column.name) for column in found]
     if None not in scales and len(set(scales)) == len(scales) and "C" in scales:
-        return found[scales.index("C")]  # one temperature in several units
+        return [found[scales.index("C")]]  # one temperature in several units
     if not found and isinstance(table, PublishedTable):
         raise ValueError(
             f"{table.label} has no column of the air's temperature; fetch it from "
             f"{table.format.name} with one, or give {table.options.advice('column', 'NAME')}"
         )
     if not found and len(numeric) < 2:
-        return None
-    return only_one(table.label, "outdoor temperature", found or numeric, table.options, "column")
+        return value_columns(table, free)
+    what = "columns that could be the outdoor temperature"
+    return [only_one(table.label, what, found or numeric, table.options, "column")]
 
 
 def named_scale(heading: str) -> str | None:
     """The key of `_SYMBOLS` that a heading such as "Temp (°F)" or "tmpf" names."""
     text = re.sub(r"\b(te?mp)([cfk])\b", r"\1 \2", words(heading))
     word = unit_in(text.replace(" of ", " "), SCALE_OF)
-    if re.search(r"\b(0 1 ?(deg\w* )?o?c|tenths)", text) and SCALE_OF[word or "c"] == "c":
+    if re.search(r"\b(0 1 ?(deg\w* )?o?c|tenths)", text) and SCALE_OF[word or "c"] == "C":
         return TENTHS
-    return SCALE_OF[word].upper() if word else None
+    return SCALE_OF[word] if word else None
 
 
 def given_scale(options: Options) -> str | None:
@@ -94,13 +91,13 @@ def in_celsius(recording: Recording, options: Options, from_file: bool) -> Recor
     if odd.any():
         row = int(odd.argmax())
         raise ValueError(
-            f"{recording.label}, {recording.row_word} {recording.lines[row]}: "
+            f"{recording.source.where(recording.lines[row])}: "
             f"{recording.values[row]:g} {_SYMBOLS[scale or 'C']} is no likely outdoor temperature; "
             + _remedy(recording.values, odd, scale or "C", options)
         )
     if from_file and not scale and np.nanmax(celsius) > _THAW:
-        advice = options.advice("unit", "F")
-        note(f"{recording.label} names no unit, so °C is taken; for a winter in °F, give {advice}")
+        label, advice = recording.source.label, options.advice("unit", "F")
+        note(f"{label} names no unit, so °C is taken; for a winter in °F, give {advice}")
     if scale in (None, "C"):
         return recording
     return replace(recording, values=celsius, column=f"{recording.column}, converted to °C")
