@@ -1,13 +1,12 @@
 """Measure the optimum's published figures; each speed is a ratio within this run.
 
-    python examples/benchmarks/solvers.py [--released FOLDER] [--bpa-2014 FILE] [--only NAME ...]
+    python examples/benchmarks/solvers.py [--bpa-2014 FILE] [--only NAME ...]
 
 It needs the `test` extra and an otherwise idle machine. Solvers use one core and are timed in CPU
 seconds; `bench` is also timed by the clock.
 """
 
 import argparse
-import json
 import os
 import statistics
 import subprocess
@@ -16,6 +15,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -25,7 +25,6 @@ from flexenv.baselines import MPC, Greedy
 from flexenv.devices import Batteries
 
 DAYS = (45, 136, 227, 318)  # of the synthetic test split
-PAPER = ("Windup", "Balancing", "WindFirming", "WindFirmingCausal", "WindFirmingOptOut")
 DEVICES = ("Batteries", "Thermal", "Charging", "Homes")
 SCALED = ("WindFirming", "Batteries", "Homes")
 
@@ -57,24 +56,6 @@ def solved(env, days=DAYS):
         *(timed(flexenv.solve_optimum, fleet, each, **quiet) for each in episodes), strict=True
     )
     return statistics.mean(seconds), optima
-
-
-def costs():
-    """Each released task's optima and bounds. This runs in either version."""
-    found = {
-        task: solved(make(task), [0] if task == "Windup" else DAYS)[1] for task in PAPER + DEVICES
-    }
-    return {task: [(best.cost, best.lower_bound) for best in found[task]] for task in found}
-
-
-def released(options):
-    if not options.released:
-        return print("Not compared with the release: give --released")
-    call = f"runpy.run_path({os.path.abspath(__file__)!r})['costs']()"
-    command = [sys.executable, "-c", f"import json, runpy; print(json.dumps({call}))"]
-    then = json.loads(subprocess.check_output(command, cwd=options.released))
-    for task, now in costs().items():
-        print(f"{task}: within {np.abs(np.divide(now, then[task]) - 1).max():.0e} of the release")
 
 
 def steps(options):
@@ -137,21 +118,24 @@ def piqp(options):
 
     from flexenv.baselines.mpc import GAP
     from flexenv.optimum.episode import episode_program
+    from flexenv.optimum.solver.iteration import Solver
     from flexenv.simulation.hindsight import hindsight
 
     for task in DEVICES:
         env, ours, theirs = make(task), [], []
         policy = MPC(env)
         for day in DAYS:
-            observation, state, seen = env.reset(seed=0, options={"episode": day})[0], None, []
-            for _ in range(288):
+            observation, state = env.reset(seed=0, options={"episode": day})[0], None
+            for step in range(288):
+                if step % 12 == 0:
+                    spy = {"autospec": True, "side_effect": Solver.__init__}
+                    with mock.patch.object(Solver, "__init__", **spy) as made:
+                        policy.predict(observation, state)
+                    solver = set_up(written_out(made.call_args.args[1])[0], GAP)
+                    theirs.append(timed(solver.solve)[0])
                 seconds, (action, state) = timed(policy.predict, observation, state)
                 ours.append(seconds)
-                seen.append(observation)
                 observation = env.step(action)[0]
-            hourly = policy.problem.decode(seen[::12])
-            for program in policy._programs(policy._expected(hourly), hourly):
-                theirs.append(timed(set_up(written_out(program)[0], GAP).solve)[0])
         mine, other = statistics.mean(ours[1:]), statistics.mean(theirs)
         print(f"MPC on {task}: {mine * 1e3:.2f} ms, {other / mine:.1f} × as fast as PIQP")
     for task in ("WindFirming", "Homes", "Neighbourhood"):
@@ -213,10 +197,9 @@ def bench(options):
 
 
 if __name__ == "__main__":
-    parts = released, steps, loads, feeders, losses, piqp, devices, compiling, bench
+    parts = steps, loads, feeders, losses, piqp, devices, compiling, bench
     parts = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--released", type=Path, help="a folder with the source of 0.1.0")
     parser.add_argument("--bpa-2014", type=Path, help="BPA's file for the first half of 2014")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
