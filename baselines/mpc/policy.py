@@ -14,7 +14,7 @@ from ..greedy import Greedy
 from ..planning.blocks import Blocks
 from ..planning.forecast import Expectation, Forecaster, Memory
 from ..planning.hedge import checked_strength, hedge_price
-from ..planning.outlook import LEVEL, LEVEL_MAX, LEVEL_MIN, present_limits
+from ..planning.outlook import present_limits, room_and_offset
 from ..policy import State, rebuilt
 from .loads import PlannedLoads
 
@@ -165,9 +165,8 @@ class MPC(Greedy):
         trust = np.where(within > 0, self._trust / np.maximum(within, 1 / durations), _LEAST_TRUST)
         if problem.stores:
             now = present_limits(problem, seen)
-            half = (now[:, LEVEL_MAX] - now[:, LEVEL_MIN]) / 2
-            offset = (now[:, LEVEL] - now[:, LEVEL_MIN] - half).sum(axis=1)
-            price = hedge_price(expected, half.sum(axis=1), offset, self._hedge)
+            room, offset = (each.sum(axis=1) for each in room_and_offset(now))
+            price = hedge_price(expected, room, offset, self._hedge)
             hedge = price[:, None] * within * durations * (blocks.starts >= problem.horizon)
         for row, reference in enumerate(references):
             families: list[WindowedLoads | StoreLoads] = []

@@ -20,6 +20,12 @@ def present_limits(problem: Problem, seen: Observation | LoadView) -> Floats:
     return now
 
 
+def room_and_offset(now: Floats) -> tuple[Floats, Floats]:
+    """(B, S) each, kWh: half the width of each store's bounds, and its level from their middle."""
+    room = (now[:, LEVEL_MAX] - now[:, LEVEL_MIN]) / 2
+    return room, np.minimum(np.maximum(now[:, LEVEL] - now[:, LEVEL_MIN] - room, -room), room)
+
+
 @kernel(no_nan=True)
 def expect_limits(now: Floats, hours: Floats, limits: Floats) -> None:
     """Write each store's band during each block, and the bounds on its level after it.
