@@ -1,6 +1,7 @@
 """Learned controllers. Running one needs only NumPy, as does training one by backpropagation."""
 
-from .agent import Pretrained, PretrainedBids, PretrainedShared, load_agent
+from .agent import load_agent
 from .fitted_mpc import FittedMPC
+from .packaged import Pretrained, PretrainedBids, PretrainedShared
 
 __all__ = ["FittedMPC", "Pretrained", "PretrainedBids", "PretrainedShared", "load_agent"]

@@ -12,8 +12,8 @@ from flexenv.cli import options as data
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from .runs import Training
-    from .setting import Setting
+    from .training.run import Training
+    from .training.setting import Setting
 
 AGENTS = Path("flexenv-agents")
 
@@ -24,7 +24,9 @@ def _agent(text: str) -> Any:
 
 @data.spread
 def train(
-    task: Annotated[str, data.environment_option("A task's id.")] = "WindFirmingCausal-v0",
+    task: Annotated[
+        str, data.environment_option("A task's id, or yours as in my_tasks.py:Farm-v0.")
+    ] = "WindFirmingCausal-v0",
     control: Annotated[
         str | None,
         _agent(
@@ -51,10 +53,12 @@ def train(
     *,
     own: data.OwnData,
     loads: data.Loads = None,
-    horizon: data.Horizon = 5,
-    step_minutes: data.StepMinutes = 5.0,
-    episode_steps: data.EpisodeSteps = 288,
+    horizon: data.Horizon = None,
+    step_minutes: data.StepMinutes = None,
+    episode_steps: data.EpisodeSteps = None,
     full_scale: data.FullScale = None,
+    loss: data.Loss = 0.0,
+    delay: data.Delay = 0,
     tensorboard: Annotated[bool, _agent("Also write TensorBoard logs in the folder.")] = False,
 ) -> None:
     """Train an agent, keeping the one that does best in validation.
@@ -67,46 +71,56 @@ def train(
     """
     from rich.console import Console
 
+    from flexenv.distributed import Network
     from flexenv.files.atomic import sole_use
 
-    from .setting import Setting
+    from .training.setting import Setting
 
-    options = {"horizon": horizon, "step_minutes": step_minutes, "episode_steps": episode_steps}
-    options |= {"full_scale": full_scale} if full_scale is not None else {}
-    setting = Setting.checked(task, control, base, algorithm, seed, loads, options | own.load())
+    options = data.given(
+        horizon=horizon,
+        step_minutes=step_minutes,
+        episode_steps=episode_steps,
+        full_scale=full_scale,
+    )
+    setting = Setting.checked(
+        task, control, base, algorithm, seed, loads, options | own.load(), Network(loss, delay)
+    )
     origin, steps, kind = setting.origin, setting.steps(steps), _kind_of_run(setting)
     if tensorboard:
         require("tensorboard", "tensorboard")
     parts = origin.task, origin.control, origin.base, origin.algorithm, f"seed{seed}"
-    folder = out or AGENTS / "-".join(filter(None, parts))
+    folder = out or AGENTS / "-".join(filter(None, parts)).replace("/", "-")
     with sole_use(folder):
         run = kind(setting, folder, steps)
         console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
         _learn_with_bar(run, console, tensorboard)
         run.curve.draw(folder)
     _summarise(run)
-    same = ["--task", origin.task, "--policy", str(folder)]
+    same = ["--task", task if ":" in task else setting.task.name, "--policy", str(folder)]
     settling = [
         pair
         for pair in own.read or ()
         if pair.startswith(("fleet.", "weather.", "sessions.", "window"))
     ]
-    for name, values, default in (
-        ("fleet", [own.fleet], None),
-        ("weather", own.weather or (), None),
-        ("sessions", [own.sessions], None),
-        ("read", settling, None),
-        ("loads", [loads], None),
-        ("horizon", [horizon], 5),
-        ("step-minutes", [step_minutes], 5),
-    ):
-        same += [word for each in values if each != default for word in (f"--{name}", str(each))]
+    for name, values in {
+        "fleet": [own.fleet],
+        "weather": own.weather or (),
+        "sessions": [own.sessions],
+        "read": settling,
+        "timezone": [own.timezone],
+        "loads": [loads],
+        "horizon": [horizon],
+        "step-minutes": [step_minutes],
+        "loss": [loss],
+        "delay": [delay],
+    }.items():
+        same += [word for each in values if each for word in (f"--{name}", str(each))]
     typer.echo(f"Score it with: flexenv bench {shlex.join(same)}")
 
 
 def _kind_of_run(setting: "Setting") -> "type[Training]":
     if setting.origin.algorithm == "backprop":
-        from .backprop import BackpropRun
+        from .backprop.run import BackpropRun
 
         return BackpropRun
     try:
@@ -114,9 +128,9 @@ def _kind_of_run(setting: "Setting") -> "type[Training]":
     except ModuleNotFoundError as error:
         remedy = f"{error}; or use --algorithm backprop, which needs no extra"
         raise ModuleNotFoundError(remedy, name=error.name) from None
-    from .training import Run
+    from .sb3.run import SB3Run
 
-    return Run
+    return SB3Run
 
 
 def _announce(run: "Training", console: "Console", tensorboard: bool) -> None:
@@ -140,7 +154,7 @@ def _announce(run: "Training", console: "Console", tensorboard: bool) -> None:
 def _learn_with_bar(run: "Training", console: "Console", tensorboard: bool) -> None:
     from rich.progress import Progress
 
-    from .curve import Curve
+    from .training.curve import Curve
 
     if run.done >= run.steps:
         console.print(f"{run.folder} is already trained for {run.done:,} steps; give more --steps")

@@ -5,10 +5,11 @@ from typing import Any
 from flexenv._checks import one_of
 from flexenv.controls import action_modes as controls
 from flexenv.controls.bids.mode import Bids
-from flexenv.loads.devices import KINDS
 from flexenv.loads.fleet import Fleet
 from flexenv.scoring.running import policies
 from flexenv.simulation.problem import Problem, describe
+from flexenv.simulation.stamps import check_fit
+from flexenv.tasks import Task
 
 from .network import Origin
 
@@ -21,7 +22,8 @@ CONTROLS: dict[str, Any] = {
     "bids": Bids,
 }
 
-_ROOMS = {"air_conditioner", "heat_pump"}
+_ALIKE = {"heat_pump": "air_conditioner"}  # an agent cannot tell these apart
+_REMEDY = "use the same, or train another with `flexenv train`"
 
 
 def make_control(origin: Origin, env: Any) -> controls.Control:
@@ -36,42 +38,43 @@ def make_control(origin: Origin, env: Any) -> controls.Control:
 
 def kinds_in(fleet: Fleet) -> tuple[str, ...]:
     """The names of the kinds of load that it holds."""
-    return tuple(name for kind, name in enumerate(KINDS) if kind in fleet.kind)
+    return tuple(group.kind for group in fleet.groups)
 
 
-def misfit(origin: Origin, problem: Problem) -> str | None:
-    """Why an agent cannot act on this problem and what to do, to follow its name; else None."""
-    remedy, fleet = "use the same, or train another with `flexenv train`", problem.fleet
-    for setting in ("horizon", "step_minutes"):
-        if (ours := getattr(origin, setting)) != (theirs := getattr(problem, setting)):
-            return f"was trained with {setting}={ours:g}, not {theirs:g}; {remedy}"
-    kind, kinds = CONTROLS[one_of("control", origin.control, CONTROLS)], kinds_in(fleet)
-    # Both kinds of room are the same store. Only bids have the same features for every fleet.
-    unmet = {*kinds} - {*origin.kinds} - (_ROOMS if _ROOMS & {*origin.kinds} else set())
-    if unmet or (kind is not Bids and not problem.stores and origin.kinds != kinds):
-        listed = (", ".join(each) for each in (origin.kinds, kinds))
-        return "was trained on loads of the kinds {}, not {}; {}".format(*listed, remedy)
-    if origin.window_steps != problem.window_steps and (
-        kind is not Bids or fleet.has_energy_limits
-    ):
-        return (
-            f"was trained with an energy window of {origin.window_steps} step(s), but this "
-            f"fleet's is {problem.window_steps}; {remedy}"
+def unmet_kinds(origin: Origin, fleet: Fleet) -> bool:
+    """Whether the fleet has a kind of load that the agent was not trained on."""
+    ours, theirs = (
+        {_ALIKE.get(k, k) for k in each} for each in (origin.kinds or (), kinds_in(fleet))
+    )
+    return origin.kinds is not None and not theirs <= ours
+
+
+def check_origin(origin: Origin, problem: Problem, name: str) -> None:
+    """Raise a `ValueError` that says why the agent called `name` cannot act on this problem."""
+    kind, fleet = CONTROLS[one_of("control", origin.control, CONTROLS)], problem.fleet
+    # Only bids have the same features for every fleet. The others gain some with stores or feeders.
+    bids, kinds = kind is Bids, kinds_in(fleet)
+    if unmet_kinds(origin, fleet) or not (bids or problem.stores or origin.kinds == kinds):
+        listed = (", ".join(each) for each in (origin.kinds or (), kinds))
+        raise ValueError(
+            "{} was trained on loads of the kinds {}, not {}; {}".format(name, *listed, _REMEDY)
         )
-    remedy = "or train with --control shared or bids, which fit any fleet"
-    if kind.central and origin.loads != len(fleet):
-        return f"controls exactly {origin.loads} loads, not {len(fleet)}; use that many, {remedy}"
-    if kind.central and origin.fleet not in (None, problem.stamp["fleet"]):
-        return f"was trained on as many loads with other limits or weights; use those, {remedy}"
-    return None
+    if origin.feeders != bool(fleet.feeders) and not (bids and origin.feeders):
+        raise ValueError(
+            f"{name} was trained with{'out' * (not origin.feeders)} feeders; {_REMEDY}"
+        )
+    made_for = vars(origin) | (
+        {"window_steps": None} if bids and not fleet.has_energy_limits else {}
+    )
+    remedy = _REMEDY + " (--control shared and bids fit any fleet)" * kind.central
+    check_fit(made_for, problem, name, any_fleet=not kind.central, remedy=remedy)
 
 
-def task_of(env: Any) -> str:
-    """The name of the environment's task."""
+def task_of(env: Any) -> Task:
+    """The environment's task."""
     describe(env)
     inner = getattr(env, "unwrapped", env)
-    if hasattr(inner, "task"):
-        return str(inner.task)
-    if hasattr(inner, "get_attr"):
-        return str(inner.get_attr("task")[0])
-    raise ValueError(f"env must come from gym.make('flexenv/…') or make_vec, not {env!r}")
+    if not hasattr(inner, "definition") and not hasattr(inner, "get_attr"):
+        raise ValueError(f"env must come from gym.make('flexenv/…') or make_vec, not {env!r}")
+    task: Task = getattr(inner, "definition", None) or inner.get_attr("definition")[0]
+    return task

@@ -4,18 +4,23 @@ import json
 import os
 import zipfile
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from flexenv.controls.bids.signal import Forecaster
 from flexenv.files.atomic import replacing
 
-from .bidder import Bidder
+from .bids.central import Bidder, Bidding
+from .bids.network import BidNetwork
 
-FORMAT_VERSION = 2
-"""Raise it whenever the file's layout, a feature or the meaning of an action changes."""
+FORMAT_VERSION = 3
+"""Raise it whenever the file's layout, a feature or the meaning of an action changes.
+
+Version 2 added the fleet's kinds and digest. Version 3 added feeders, and made bids distributed.
+"""
 
 INPUT_LIMIT = 10.0
 """Standardised inputs are clipped to this magnitude."""
@@ -25,19 +30,20 @@ Array = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Origin:
-    """What an agent was trained on, and how."""
+    """What an agent was trained on, and how. None means that it met many, and fits any."""
 
-    task: str
+    task: str | None
     control: str
-    base: str | None
+    base: str | None  # the policy that it corrects, if any
     algorithm: str
     seed: int
-    loads: int
-    horizon: int
-    step_minutes: float
-    window_steps: int
-    kinds: tuple[str, ...] = ("windowed",)  # of load, in the order of `KINDS`
-    fleet: str | None = None  # the digest in the problem's stamp; version 1 has none
+    loads: int | None = None
+    horizon: int | None = None
+    step_minutes: float | None = None
+    window_steps: int | None = None
+    kinds: tuple[str, ...] | None = ("windowed",)  # of load
+    fleet: str | None = None  # the digest in the problem's stamp
+    feeders: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,23 +64,22 @@ class Network:
             values += bias
         return np.tanh(values) if self.squashed else values.clip(-1, 1)
 
-
-class Bidding(NamedTuple):
-    """What backpropagation trains: a network, and the fitted forecast that is among its inputs."""
-
-    bidder: Bidder
-    forecaster: Forecaster
+    def fits(self, observations: Box, actions: Box) -> bool:
+        """Whether it is made for these spaces."""
+        return (observations.shape, actions.shape) == (self.mean.shape, self.biases[-1].shape)
 
 
-Actor = Network | Bidding
+Actor = Network | BidNetwork | Bidding
 
 
-def write_agent(path: str | os.PathLike[str], origin: Origin, network: Actor) -> None:
+def write_agent(
+    path: str | os.PathLike[str], origin: Origin, network: Network | BidNetwork
+) -> None:
     """Save a `.npz` of float32 arrays and one JSON text."""
     description = {"format_version": FORMAT_VERSION, "squashed": False}
     arrays: dict[str, Any]
-    if isinstance(network, Bidding):
-        arrays = network.bidder._asdict() | {"forecast": network.forecaster.weights}
+    if isinstance(network, BidNetwork):
+        arrays = network._asdict()
     else:
         description["squashed"] = network.squashed
         arrays = {"mean": network.mean, "gain": network.gain}
@@ -93,9 +98,9 @@ def read_agent(path: str | os.PathLike[str]) -> tuple[Origin, Actor]:
             if version <= FORMAT_VERSION:
                 squashed = bool(description.pop("squashed"))
                 origin = Origin(**description)
-                origin = replace(origin, kinds=tuple(origin.kinds))
+                origin = replace(origin, kinds=origin.kinds and tuple(origin.kinds))
                 if origin.algorithm == "backprop":
-                    return origin, _bidding(dict(stored))
+                    return origin, _bidding(dict(stored), version)
                 return origin, _network(dict(stored), squashed)
     except (ValueError, KeyError, TypeError, AttributeError, EOFError, zipfile.BadZipFile):
         raise ValueError(
@@ -117,8 +122,11 @@ def _network(arrays: dict[str, Array], squashed: bool) -> Network:
     return network
 
 
-def _bidding(arrays: dict[str, Array]) -> Bidding:
-    *weights, forecast = (arrays[name].astype(np.float32) for name in (*Bidder._fields, "forecast"))
-    if not all(np.isfinite(each).all() for each in (*weights, forecast)):
-        raise ValueError("the weights are not finite")
-    return Bidding(Bidder(*weights), Forecaster(forecast))
+def _bidding(arrays: dict[str, Array], version: int) -> BidNetwork | Bidding:
+    names = BidNetwork._fields if version >= 3 else (*Bidder._fields, "forecast")
+    weights = [arrays[name].astype(np.float32) for name in names]
+    if not all(each.ndim >= 2 and np.isfinite(each).all() for each in weights):
+        raise ValueError("the weights are not finite matrices")
+    if version >= 3:
+        return BidNetwork(*weights)
+    return Bidding(Bidder(*weights[:-1]), Forecaster(weights[-1]))

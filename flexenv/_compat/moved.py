@@ -24,6 +24,7 @@ MOVED = {
         f"flexenv.wrappers.{name}": "flexenv._compat.adapters"
         for name in ("bare", "calling", "shells", "stacks", "stand_ins")
     },
+    "flexenv.baselines.learned.bidder": "flexenv.baselines.learned.bids.central",
     "flexenv.controls.bids_loads": "flexenv.controls.bids.loads",
     "flexenv.controls.bids_market": "flexenv.controls.bids.market",
     "flexenv.controls.bids_signal": "flexenv.controls.bids.signal",

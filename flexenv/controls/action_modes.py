@@ -108,7 +108,7 @@ class Residual(PerLoad):
         return View(np.concatenate(parts, axis=1, dtype=np.float32), seen, anchor, memory)
 
     def request(self, view: View, action: NDArray[Any]) -> Floats:
-        return _within_interval(view, action)
+        return within_interval(view.seen, action, view.anchor)
 
 
 class Price(Control):
@@ -155,11 +155,18 @@ class Shared(Control):
         return View(self._rows(seen, anchor), seen, anchor, memory)
 
     def request(self, view: View, action: NDArray[Any]) -> Floats:
-        return _within_interval(view, action.reshape(-1, self.rows))
+        return within_interval(view.seen, action.reshape(-1, self.rows), view.anchor)
 
     def _rows(self, seen: Observation, anchor: Floats | None) -> NDArray[np.float32]:
         own, broadcast = ([], []) if anchor is None else self.features.of_request(seen, anchor)
-        return as_rows(self.features.own(seen) + own, self.features.broadcast(seen) + broadcast)
+        own = self.features.own(seen) + self.features.of_feeders(seen) + own
+        return as_rows(own, self.features.broadcast(seen) + broadcast)
+
+    @property
+    def broadcast_size(self) -> int:
+        """The numbers that a load needs from the grid, if there is no base."""
+        seen = self._blank()
+        return len(self.features.of_feeders(seen) + self.features.broadcast(seen))
 
 
 def difference_rewards(fleet: Fleet, info: dict[str, Any]) -> Floats:
@@ -174,12 +181,12 @@ def difference_rewards(fleet: Fleet, info: dict[str, Any]) -> Floats:
     return rewards
 
 
-def _within_interval(view: View, action: NDArray[Any]) -> Floats:
+def within_interval(seen: Any, action: NDArray[Any], anchor: Floats | None = None) -> Floats:
     """-1 and 1 reach the safe interval's ends, from its middle or from any base's power."""
-    low, high = view.seen.safe_min, view.seen.safe_max
-    if view.anchor is None:
+    low, high = seen.safe_min, seen.safe_max
+    if anchor is None:
         return np.asarray((low + high + action * (high - low)) / 2)
-    return np.asarray(view.anchor + action * (high - low)).clip(low, high)
+    return np.asarray(anchor + action * (high - low)).clip(low, high)
 
 
 def _one_number(features: int) -> tuple[Box, Box]:

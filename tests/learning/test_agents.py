@@ -1,9 +1,11 @@
 """The packaged agents, and loading saved ones."""
 
 import json
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -20,12 +22,15 @@ from flexenv.baselines.learned import (
     PretrainedShared,
     load_agent,
 )
+from flexenv.baselines.learned.agent import Agent
 from flexenv.baselines.learned.network import Network, Origin, write_agent
-from flexenv.baselines.learned.packaged import FOLDER
-from flexenv.baselines.learned.setting import mean_cost
+from flexenv.baselines.learned.packaged import BIDS_FILE, packaged
+from flexenv.baselines.learned.training.setting import mean_cost
 from flexenv.devices import Batteries, HeatPumps
+from flexenv.distributed import check
 
 TASK = "flexenv/WindFirming-v0"
+V2 = Path(__file__).parents[1] / "stored" / "agent-v2" / "agent.npz"
 
 
 def make(task=TASK, loads=3, **options):
@@ -41,7 +46,9 @@ def test_packaged_agents_beat_the_paper_and_the_residual_its_base(task):
     assert residual < greedy
 
 
-@pytest.mark.parametrize("task", IDS[1:] + DEVICE_IDS)
+@pytest.mark.parametrize(
+    "task", [*IDS[1:], *DEVICE_IDS, "flexenv/Imbalance-v0", "flexenv/Neighbourhood-v0"]
+)
 def test_the_packaged_bidders_beat_greedy(task):
     envs = gym.make_vec(task, 16, split="validation", loads=40)
     assert mean_cost(envs, PretrainedBids(envs)) < 0.99 * mean_cost(envs, Greedy(envs))
@@ -56,17 +63,30 @@ def test_on_devices_the_shared_agent_beats_the_paper(task):
 @pytest.mark.parametrize(
     ("fleet", "trained_on"),
     [
-        (Fleet.paper(3), "WindFirmingOptOut-v0"),
-        (Fleet(power_min=[0, -1, 2], power_max=2), "WindFirmingOptOut-v0"),
+        (Fleet.paper(3), "WindFirmingCausal-v0"),
         (Fleet.of(HeatPumps()), "Thermal-v0"),
         (Fleet.of(HeatPumps(), Batteries(power=3, capacity=5)), "Homes-v0"),
     ],
 )
-def test_the_bidders_are_chosen_by_the_kinds_of_load(fleet, trained_on):
-    env = make("flexenv/Batteries-v0", fleet=fleet)
-    policy = PretrainedBids(env)
-    assert (policy.origin.task, policy.information) == (trained_on, Greedy.information)
-    assert np.isfinite(flexenv.rollout(env, policy).cost)
+def test_the_shared_agent_is_chosen_by_the_kinds_of_load(fleet, trained_on):
+    assert PretrainedShared(make("flexenv/Batteries-v0", fleet=fleet)).origin.task == trained_on
+
+
+@pytest.mark.parametrize("task", ["flexenv/WindFirming-v0", "flexenv/Homes-v0"])
+def test_the_shared_agent_keeps_the_rules_and_acts_as_behind_its_control(task):
+    env = gym.make(task, loads=10, episode_steps=20)
+    policies = PretrainedShared(env), Agent(env, *packaged("shared", env))
+    assert check(policies[0], env, steps=6)
+    ours, central = (flexenv.rollout(env, each, seed=2).power for each in policies)
+    np.testing.assert_allclose(ours, central, atol=1e-3)
+
+
+@pytest.mark.parametrize("control", ["shared-residual", "shared", "bids"])
+def test_each_control_gives_an_agent_that_survives_pickling(control):
+    policy = Pretrained(make(), control=control)
+    assert policy.origin.control == control
+    copy = pickle.loads(pickle.dumps(policy))
+    assert flexenv.rollout(make(), copy).cost == flexenv.rollout(make(), policy).cost
 
 
 def test_the_shared_agent_carries_over_to_a_thousand_loads():
@@ -94,10 +114,11 @@ def test_they_say_what_they_need_and_build_on():
         ({"fleet": Fleet.of(HeatPumps())}, "for devices on WindFirming-v0"),
         ({"horizon": 3}, "horizon=5, not 3"),
         ({"step_minutes": 2.5}, "step_minutes=5, not 2.5"),
-        ({"fleet": replace(Fleet.mixed(3), window_minutes=60)}, "window of 5 step"),
+        ({"fleet": replace(Fleet.mixed(3), window_minutes=60)}, "window_steps=5, not 12"),
+        ({"fleet": Fleet.mixed(3).with_feeders([0, 0, 1], [5, 5])}, "without feeders"),
     ],
 )
-@pytest.mark.parametrize("kind", [Pretrained, PretrainedBids])
+@pytest.mark.parametrize("kind", [Pretrained, PretrainedShared])
 def test_where_they_cannot_apply_they_say_why(kind, options, message):
     with pytest.raises(flexenv.NotApplicable, match=message):
         kind(make(**options))
@@ -126,9 +147,9 @@ def saved(tmp_path):
 
 
 def test_another_task_or_fleet_size_is_explained(saved):
-    with pytest.raises(ValueError, match="exactly 3 loads, not 4"):
+    with pytest.raises(ValueError, match="3 loads, but 4"):
         load_agent(saved, make(loads=4))
-    with pytest.raises(ValueError, match="other limits or weights"):
+    with pytest.raises(ValueError, match="other limits, weights"):
         load_agent(saved, make(fleet=replace(Fleet.mixed(3), weight=2)))
     with pytest.raises(ValueError, match="kinds windowed, not heat_pump"):
         load_agent(saved, make(fleet=Fleet.of(HeatPumps(power=[4, 5, 6]))))
@@ -151,7 +172,7 @@ def rewrite(file, changes, **arrays):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda file: rewrite(file, {"format_version": 3, "new": 1}), "upgrade flexenv"),
+        (lambda file: rewrite(file, {"format_version": 4, "new": 1}), "upgrade flexenv"),
         (lambda file: rewrite(file, {"control": "residual", "base": "a.py:f"}), "unknown base"),
         (lambda file: rewrite(file, {"control": "residual"}), "damaged"),
         (lambda file: rewrite(file, {"control": "price"}), "damaged"),
@@ -167,14 +188,16 @@ def test_a_file_that_cannot_be_trusted_is_refused(saved, spoil, message):
         load_agent(saved, make())
 
 
-@pytest.mark.parametrize("name", ["embed", "tell", "forecast"])
-def test_damaged_bidders_are_refused(name, tmp_path):
+@pytest.mark.parametrize(
+    ("source", "name"), [(BIDS_FILE, "embed"), (BIDS_FILE, "aim"), (V2, "tell"), (V2, "forecast")]
+)
+def test_damaged_bidders_are_refused(source, name, tmp_path):
     file = tmp_path / "agent.npz"
-    with np.load(FOLDER / "bids" / "WindFirming-v0.npz") as stored:
-        for spoiled in (stored[name][1:], stored[name] * np.nan):
+    with np.load(source) as stored:
+        for spoiled in (stored[name][1:], stored[name][0], stored[name] * np.nan):
             np.savez(file, **dict(stored) | {name: spoiled})
             with pytest.raises(ValueError, match="damaged"):
-                load_agent(file, make())
+                load_agent(file, make(), any_task=True)
 
 
 def test_a_folder_without_an_agent_is_refused(tmp_path):

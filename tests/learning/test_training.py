@@ -15,13 +15,16 @@ import torch
 import flexenv
 from flexenv import Fleet
 from flexenv.baselines import Greedy
-from flexenv.baselines.learned import load_agent, models, recipes
+from flexenv.baselines.learned import load_agent
 from flexenv.baselines.learned.agent import Agent
 from flexenv.baselines.learned.fitting import CONTROLS
-from flexenv.baselines.learned.recipes import RECIPES
-from flexenv.baselines.learned.setting import Setting, mean_cost
-from flexenv.baselines.learned.training import Run
+from flexenv.baselines.learned.sb3 import models
+from flexenv.baselines.learned.training import recipes
+from flexenv.baselines.learned.training.recipes import RECIPES
+from flexenv.baselines.learned.training.setting import Setting, mean_cost
+from flexenv.baselines.learned.sb3.run import SB3Run
 from flexenv.cli import main
+from flexenv.distributed import Network, check
 from flexenv.files.atomic import sole_use
 from flexenv.wrappers import bare_policy
 
@@ -36,7 +39,7 @@ def setting(control="price", algorithm="ppo", seed=0, base=None, rows=10, loads=
 
 
 def trained(folder, steps, *arguments, **options):
-    run = Run.of(setting(*arguments, **options), folder, steps)
+    run = SB3Run.of(setting(*arguments, **options), folder, steps)
     run.learn()
     return run
 
@@ -60,7 +63,7 @@ class Normalising:
 @pytest.mark.parametrize(("algorithm", "control"), RECIPES)
 def test_the_arrays_act_as_the_torch_model_does(algorithm, control, tmp_path):
     base = "projected-gradient" if control.endswith("residual") else None
-    run = Run.of(setting(control, algorithm, base=base), tmp_path, 200)
+    run = SB3Run.of(setting(control, algorithm, base=base), tmp_path, 200)
     run.model.learn(200)
     with torch.no_grad():  # a barely trained actor is near zero, which would prove little
         for parameter in run.model.policy.parameters():
@@ -75,7 +78,7 @@ def test_the_arrays_act_as_the_torch_model_does(algorithm, control, tmp_path):
     ("control", "steps", "rows"), [("shared", 300_000, 640), ("price", 60_000, 128)]
 )
 def test_training_improves_on_the_untrained_policy(control, steps, rows, tmp_path):
-    run = Run.of(setting(control, rows=rows, loads=20, episode_steps=48), tmp_path, steps)
+    run = SB3Run.of(setting(control, rows=rows, loads=20, episode_steps=48), tmp_path, steps)
     envs = gym.make_vec(f"flexenv/{TASK}", 16, split="test", fleet=Fleet.mixed(20))
     before = mean_cost(envs, Agent(envs, run.setting.origin, models.export(run.model)))
     run.learn()
@@ -125,10 +128,10 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(algorithm, tmp_path):
         if len(curve.points) == 2:
             raise KeyboardInterrupt
 
-    first = Run.of(setting(algorithm=algorithm), tmp_path, 600)
+    first = SB3Run.of(setting(algorithm=algorithm), tmp_path, 600)
     with pytest.raises(KeyboardInterrupt):
         first.learn(interrupt)
-    second = Run.of(setting(algorithm=algorithm), tmp_path, 600)
+    second = SB3Run.of(setting(algorithm=algorithm), tmp_path, 600)
     saved = first.curve.points[-1]
     assert second.model.num_timesteps == saved.steps < 600
     second.validate()  # the same weights and normalisation give the same cost
@@ -137,11 +140,11 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(algorithm, tmp_path):
     assert second.curve.points[:2] == first.curve.points
     assert second.curve.points[-1].steps >= 600
     with pytest.raises(ValueError, match=r"other settings \(seed"):
-        Run.of(setting(algorithm=algorithm, seed=1), tmp_path, 600)
+        SB3Run.of(setting(algorithm=algorithm, seed=1), tmp_path, 600)
 
 
 def test_a_run_of_one_rollout_learns(tmp_path):
-    run = Run.of(setting(), tmp_path, 1)
+    run = SB3Run.of(setting(), tmp_path, 1)
     before = models.export(run.model).weights[-1]
     run.learn()
     assert abs(models.export(run.model).weights[-1] - before).max() > 1e-3
@@ -150,7 +153,7 @@ def test_a_run_of_one_rollout_learns(tmp_path):
 def test_a_released_run_loads_and_resumes(tmp_path):
     """Made by release 0.1.0: PPO on two loads, for 64 steps, with two environments."""
     folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "agent-v1", tmp_path / "run")
-    run = Run.of(setting("per-load", rows=2, loads=2), folder, 96)
+    run = SB3Run.of(setting("per-load", rows=2, loads=2), folder, 96)
     envs = run.setting.validation_envs()
     with pytest.warns(UserWarning, match="only the size of its fleet"):
         assert mean_cost(envs, load_agent(folder, envs)) == pytest.approx(33.222278)
@@ -161,13 +164,20 @@ def test_a_released_run_loads_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize("control", CONTROLS)
-def test_every_control_trains_on_devices(control, tmp_path):
-    checked = Setting.checked("Homes-v0", control, None, "ppo", 0, 5, {"episode_steps": STEPS})
+def test_every_control_trains_on_devices_and_feeders(control, tmp_path):
+    options = {"episode_steps": STEPS}
+    checked = Setting.checked("Neighbourhood-v0", control, None, "ppo", 0, 5, options)
     recipe = replace(checked.recipe, rows=5, validation_episodes=2)
-    run = Run.of(replace(checked, recipe=recipe), tmp_path, 1)
+    run = SB3Run.of(replace(checked, recipe=recipe), tmp_path, 1)
     run.learn()
     envs = run.setting.validation_envs()
     assert mean_cost(envs, load_agent(tmp_path, envs)) == run.curve.best.cost > 0
+    if control == "shared":
+        env = gym.make("flexenv/Neighbourhood-v0", loads=30, **options)
+        policies = load_agent(tmp_path, env), Agent(env, checked.origin, models.export(run.model))
+        assert check(policies[0], env, steps=4)
+        ours, central = (flexenv.rollout(env, each).power for each in policies)
+        np.testing.assert_allclose(ours, central, atol=1e-3)
 
 
 def test_a_store_that_acts_as_its_twin_earns_no_credit():
@@ -188,6 +198,14 @@ def test_the_end_of_a_users_signal_is_held_out():
     assert drawn == [set(range(8)), {8, 9}]
     with pytest.raises(ValueError, match="at least two episodes"):
         setting(signal=np.sin(np.arange(STEPS)))
+
+
+def test_a_task_keeps_its_own_step_and_a_network_is_part_of_a_run():
+    plain = Setting.checked("Imbalance-v0", "price", None, "ppo", 0, 5, {})
+    assert (plain.origin.step_minutes, plain.validation_envs().episodes.steps) == (15, 96)
+    late = Setting.checked("Imbalance-v0", "price", None, "ppo", 0, 5, {}, Network(delay=2))
+    assert late.training_envs(2).unwrapped.network.delay == late.identity["delay"] == 2
+    assert "delay" not in plain.identity
 
 
 def command(*arguments):

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ..._checks import Floats
 from ..._kernels import kernel
+from ...distributed.sides import Constants
 from ...loads.windowed.limits import FALL, RISE
 from ...simulation.adjoint import LoadState
 from ...simulation.observation import Observation
@@ -18,11 +19,12 @@ _SAFE_MIN, _SAFE_MAX = 4, 5
 _FILL = 6  # a store's level: -1 at its lower bound and 1 at its upper
 _ROOM_DOWN, _ROOM_UP = 7, 8  # to those bounds, in hours at full power, squashed
 _HOURS_LEFT = 9  # squashed
-_LASTING_MIN, _LASTING_MAX = 10, 11  # a store's band, or a windowed load's sustainable range
+LASTING_MIN, LASTING_MAX = 10, 11  # a store's band, or a windowed load's sustainable range
 _FIXED = 12  # the rest: ramps, weight, middle, leak, loss, being a store, the fleet's size, and 1
 FEATURES = 22
 OF_STORES = slice(_FILL, _FIXED)
 
+_LEAST_SIZE = 1e-9  # kW; stands in for the half range of a load whose power is fixed
 _LARGEST = 5.0  # of a fixed feature
 _ROOM_HOURS, _STAY_HOURS = 1.0, 4.0  # what is squashed to a half
 _SLIVER = 1e-2  # of a half range, or of an hour at full power; keeps ratios finite
@@ -31,23 +33,30 @@ _SLIVER = 1e-2  # of a half range, or of an hour at full power; keeps ratios fin
 class Bidders:
     """The loads of `fleets` equally large fleets, which `problem` holds one after another.
 
+    Args:
+        sums: where `problem` holds only part of a fleet, the whole one's `total` and `response`.
+
     Attributes:
         size: (fleets, N), kW: each load's half range.
         total: (fleets, 1), kW: their sum.
         share: (fleets, N): the one over the other.
+        response: (fleets, 1): the sum of 1 / weight.
         typical_price: (fleets, 1): the λ at which requests of λ / weight add up to `total`.
     """
 
-    def __init__(self, problem: Problem, fleets: int = 1) -> None:
-        fleet, stores = problem.fleet, problem.stores
-        size = np.maximum(problem.half_range, 1e-9 * fleet.capacity)
-        self.size = size.reshape(fleets, -1)
-        self.total = self.size.sum(axis=1, keepdims=True)
-        self.share = (self.size / self.total).astype(np.float32)
-        response = (1 / fleet.weight).reshape(fleets, -1).sum(axis=1, keepdims=True)
-        self.typical_price = self.total / response
+    width = FEATURES  # of a row; a subclass may add features of its own
 
-        windowed, loads = fleet.kind == 0, self.size.shape[1]
+    def __init__(self, problem: Problem, fleets: int = 1, sums: Floats | None = None) -> None:
+        fleet, stores = problem.fleet, problem.stores
+        size = np.maximum(problem.half_range, _LEAST_SIZE)
+        self.size = size.reshape(fleets, -1)
+        if sums is None:
+            sums = np.reshape([size, 1 / fleet.weight], (2, fleets, -1)).sum(axis=2, keepdims=True)
+        self.total, self.response = sums
+        self.share = (self.size / self.total).astype(np.float32)
+        self.typical_price = self.total / self.response
+
+        windowed, loads = is_windowed(problem), self.size.shape[1]
         leak, loss = np.zeros((2, len(fleet)))
         leak[stores.index], loss[stores.index] = (
             (1 - stores.keep) / stores.gain,
@@ -63,11 +72,11 @@ class Bidders:
             np.arcsinh(4 * leak),
             np.arcsinh(10 * loss),
             ~windowed,
-            np.log1p(response.repeat(loads)).clip(max=8) / 2 - 2,
+            np.log1p(self.response.repeat(loads)).clip(max=8) / 2 - 2,
             np.ones(len(fleet)),
         ]
-        self._rows = np.zeros((fleets, loads, FEATURES), np.float32)
-        self._rows[..., _LASTING_MIN:] = np.stack(fixed, axis=1).reshape(fleets, loads, -1)
+        self._rows = np.zeros((fleets, loads, self.width), np.float32)
+        self._rows[..., LASTING_MIN:FEATURES] = np.stack(fixed, axis=1).reshape(fleets, loads, -1)
         self._rows.clip(-_LARGEST, _LARGEST, out=self._rows)
         limited = np.isfinite(fleet.energy_min) | np.isfinite(fleet.energy_max)
         remembered = np.where(limited, _PAST, windowed)  # how many past powers matter; 0 to a store
@@ -84,6 +93,19 @@ class Bidders:
             bounds = seen.level_min, seen.level_max, seen.band_min, seen.band_max
             _of_stores(self._table, seen.level, *bounds, seen.hours_left, rows)
         return rows
+
+
+def fleet_sums(problem: Problem, constants: Constants) -> Floats:
+    """The whole fleet's "size" and "response". The grid also gets "feeder_size" and "stores"."""
+    size, response = np.maximum(problem.half_range, _LEAST_SIZE), 1 / problem.fleet.weight
+    constants.feeder_sum("feeder_size", size)
+    constants.sum("stores", ~is_windowed(problem))
+    return np.array([constants.sum("size", size), constants.sum("response", response)])
+
+
+def is_windowed(problem: Problem) -> NDArray[np.bool_]:
+    """(N,): false for the loads that are stores."""
+    return np.isin(np.arange(len(problem.fleet)), problem.windowed)
 
 
 @kernel()
@@ -130,7 +152,7 @@ def _of_stores(
             rows[b, i, _ROOM_DOWN] = down / (abs(down) + _ROOM_HOURS)
             rows[b, i, _ROOM_UP] = up / (abs(up) + _ROOM_HOURS)
             rows[b, i, _HOURS_LEFT] = hours_left[b, i] / (hours_left[b, i] + _STAY_HOURS)
-            rows[b, i, _LASTING_MIN], rows[b, i, _LASTING_MAX] = (
+            rows[b, i, LASTING_MIN], rows[b, i, LASTING_MAX] = (
                 band_min[b, i] * unit,
                 band_max[b, i] * unit,
             )

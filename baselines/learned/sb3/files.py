@@ -21,7 +21,7 @@ from flexenv.adapters.stand_ins import BaseEnvSpec
 from flexenv.adapters.subprocesses import all_layers
 from flexenv.scoring.rollout import Predictor
 
-from ..policy import EVERY_LIMIT
+from ...policy import EVERY_LIMIT
 
 # Each with a setting that tells it from the later ones that have the same policies.
 _ALGORITHMS = (

@@ -12,23 +12,27 @@ from gymnasium.wrappers.vector import TransformReward
 
 from flexenv._checks import fits_in_memory, one_of, whole
 from flexenv.controls.action_modes import Control, Shared
+from flexenv.distributed import Network
 from flexenv.envs.single import FlexEnv
 from flexenv.envs.vector import FlexVectorEnv
 from flexenv.loads.fleet import Fleet
 from flexenv.scenarios.disturbances import inputs_of
+from flexenv.scenarios.inputs import read_inputs
 from flexenv.scoring.rollout import Predictor
 from flexenv.scoring.running.protocol import Protocol
-from flexenv.tasks import TASKS, task_name
+from flexenv.tasks import Task, find_task
 from flexenv.wrappers.control_wrappers import ControlledBatch
 from flexenv.wrappers.shared import SharedBatch
 
-from .credit import Credited
-from .fitting import CONTROLS, kinds_in, make_control
-from .network import Origin
+from ..fitting import CONTROLS, kinds_in, make_control
+from ..network import Origin
+from ..sb3.credit import Credited
 from .recipes import ALGORITHMS, Backprop, Recipe, recipe_for
 
 _VALIDATION_LOADS = 20_000  # summed over the episodes, so a large fleet gets fewer of them
-_HELD_OUT = 0.2  # of a user's signal, from its end
+_HELD_OUT = 0.2, 0  # of a user's signal, for validation and for testing
+_RECORDED_EPISODES = 4  # unused, but among the settings that a checkpoint holds
+_PERFECT = Network()
 _PARTICULAR = ("fleet", "weather", "sessions", "reference")
 
 Env = TypeVar("Env", FlexEnv, FlexVectorEnv)
@@ -40,22 +44,25 @@ class Setting:
 
     origin: Origin
     recipe: Recipe | Backprop
-    options: dict[str, Any]  # of the environment
+    task: Task
+    options: dict[str, Any]  # of the environment, with the task's own values and its fleet
+    network: Network
     identity: dict[str, Any]  # all that must stay the same when a run resumes
     general: bool  # whether the fleet and all that happens to its devices are the task's own
 
     @classmethod
     def checked(
         cls,
-        task: str,
+        task: str | Task,
         control: str | None,
         base: str | None,
         algorithm: str,
         seed: int,
         loads: int | None,
         options: dict[str, Any],
+        network: Network = _PERFECT,
     ) -> "Setting":
-        task, algorithm = task_name(task), one_of("algorithm", algorithm.lower(), ALGORITHMS)
+        task, algorithm = find_task(task), one_of("algorithm", algorithm.lower(), ALGORITHMS)
         if control is None:
             control = "bids" if algorithm == "backprop" else "per-load"
         if one_of("control", control, CONTROLS).endswith("residual"):
@@ -68,20 +75,26 @@ class Setting:
             raise ValueError(
                 f"training makes its own train and validation splits; leave {name} out"
             )
-        split = {"split": "train"} if options.get("signal") is None else {}
-        protocol = Protocol.checked(options | split, loads, 0, False, None)
-        env = protocol.make(task, quiet=False)
+        options = read_inputs(task.options(options | {"loads": loads}))
+        loads, own_days = options.pop("loads"), options["signal"] is not None
+        options["split"] = "train" if not own_days or options["hold_out"] else None
+        protocol = Protocol.checked(options, loads, 0, False, _RECORDED_EPISODES)
+        env = protocol.make(task.bare(), quiet=False)
         problem, seed = env.problem, whole("seed", seed, 0, 2**31)
         sizes = len(problem.fleet), problem.horizon, problem.step_minutes, problem.window_steps
-        origin = Origin(task, control, base, algorithm, seed, *sizes)
+        origin = Origin(task.name, control, base, algorithm, seed, *sizes)
         recipe = recipe_for(algorithm, control, problem)
         _check_size(make_control(origin, env), recipe)
-        _check_signal(env, protocol.options)
-        identity = protocol.settings(env) | asdict(origin)
-        del identity["flexenv"], identity["kinds"], identity["fleet"]
-        origin = replace(origin, kinds=kinds_in(problem.fleet), fleet=problem.stamp["fleet"])
-        general = all(protocol.options[name] is None for name in _PARTICULAR)
-        return cls(origin, recipe, protocol.options | {"fleet": problem.fleet}, identity, general)
+        _check_signal(env)
+        identity = protocol.settings(env) | asdict(origin) | (asdict(network) if network else {})
+        del identity["flexenv"], identity["kinds"], identity["fleet"], identity["feeders"]
+        kinds, feeders = kinds_in(problem.fleet), bool(problem.fleet.feeders)
+        origin = replace(origin, kinds=kinds, fleet=problem.stamp["fleet"], feeders=feeders)
+        general = all(options[name] is None for name in _PARTICULAR)
+        # A task that holds days out for testing keeps them; any other signal has none to spare.
+        options |= {"fleet": problem.fleet, "hold_out": options["hold_out"] or _HELD_OUT}
+        options |= {} if own_days else {"hold_out": None}
+        return cls(origin, recipe, task.bare(), options, network, identity, general)
 
     def steps(self, asked: int | None) -> int:
         """How long to train."""
@@ -97,8 +110,8 @@ class Setting:
 
     def training_envs(self, rows: int) -> VectorEnv[Any, Any, Any]:
         """The training episodes behind the agent's control, with the rewards to learn from."""
-        fleets = rows // self.origin.loads if self.shared else rows
-        envs = self._fleets(max(fleets, 1), "train")
+        fleets = rows // len(self.options["fleet"]) if self.shared else rows
+        envs = self._fleets(max(fleets, 1), "train", **asdict(self.network))
         control = make_control(self.origin, envs)
         if isinstance(control, Shared):
             return Credited(SharedBatch(envs, control, "team"))
@@ -107,36 +120,27 @@ class Setting:
 
     def validation_envs(self) -> FlexVectorEnv:
         """The bare environment on episodes that training never draws."""
-        count = min(max(_VALIDATION_LOADS // self.origin.loads, 4), self.recipe.validation_episodes)
-        return self._fleets(count, "validation")
+        most = max(_VALIDATION_LOADS // len(self.options["fleet"]), 4)
+        return self._fleets(min(most, self.recipe.validation_episodes), "validation")
 
     def training_env(self, fleet: Fleet) -> FlexEnv:
         """The training episodes round another fleet."""
         unused = {"weather", "sessions"}.difference(inputs_of(fleet))
-        return self._on_split(FlexEnv, "train", fleet=fleet, **dict.fromkeys(unused))
+        return self._make(FlexEnv, split="train", fleet=fleet, **dict.fromkeys(unused))
 
-    def _fleets(self, count: int, split: str) -> FlexVectorEnv:
+    def _fleets(self, count: int, split: str, **changes: Any) -> FlexVectorEnv:
         make = partial(FlexVectorEnv, num_envs=count, autoreset_mode=AutoresetMode.SAME_STEP)
-        return self._on_split(make, split)
+        return self._make(make, split=split, **changes)
 
-    def _on_split(self, make: Callable[..., Env], split: str, **changes: Any) -> Env:
-        """A user's signal is cut in two, where `hold_out` would spend another share on testing."""
-        own_signal = self.options["signal"] is not None
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # `checked` has reported any gaps
-            options = self.options | changes | {"split": None if own_signal else split}
-            env = make(self.origin.task, **options)
-        if own_signal:
-            usable = env.episodes.usable
-            cut = len(usable) - max(round(_HELD_OUT * len(usable)), 1)
-            env.episodes.usable = usable[:cut] if split == "train" else usable[cut:]
-        return env
+    def _make(self, make: Callable[..., Env], **changes: Any) -> Env:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # `checked` gave them
+            return make(self.task, **self.options | changes)
 
 
-def mean_cost(envs: FlexVectorEnv, policy: Predictor) -> float:
-    """The mean cost of an episode, on the same episodes at every call."""
+def mean_cost(envs: FlexVectorEnv, policy: Predictor, network: Network = _PERFECT) -> float:
+    """The mean cost of an episode, on the same episodes and with the same cuts at every call."""
     observations, _ = envs.reset(seed=0)
-    state, reward = None, 0.0
+    policy, state, reward = network.connect(policy, envs, 0, np.arange(envs.num_envs)), None, 0.0
     for step in range(envs.episodes.steps):
         actions, state = policy.predict(observations, state, np.full(envs.num_envs, step == 0))
         observations, rewards, *_ = envs.step(actions)
@@ -152,11 +156,11 @@ def _check_size(control: Control, recipe: Recipe | Backprop) -> None:
         fits_in_memory("the stored observations", values, remedy)
 
 
-def _check_signal(env: FlexEnv, options: dict[str, Any]) -> None:
-    if options["signal"] is not None and len(env.episodes.usable) < 2:
+def _check_signal(env: FlexEnv) -> None:
+    if env.options["signal"] is not None and len(env.episodes.usable) < 2:
         raise ValueError(
             "training needs a signal of at least two episodes, so that one can be held out; give a "
             "longer signal or a smaller episode_steps"
         )
-    if options["reference"] is not None or TASKS[env.task].reference == "steps":
+    if env.problem.statistics is None:
         warnings.warn("there is only one episode, so validation is on that one too", stacklevel=2)

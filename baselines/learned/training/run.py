@@ -8,12 +8,13 @@ from typing import Any, Self
 
 from flexenv.scoring.results.store import differences
 
-from ..greedy import Greedy
-from ..projected_gradient import ProjectedGradient
-from .agent import AGENT_FILE, Agent
+from ...greedy import Greedy
+from ...projected_gradient import ProjectedGradient
+from ..agent import AGENT_FILE, as_policy
+from ..bids.network import BidNetwork
+from ..fitting import make_control
+from ..network import FORMAT_VERSION, Network, write_agent
 from .curve import Curve, Point
-from .fitting import make_control
-from .network import FORMAT_VERSION, Actor, write_agent
 from .setting import Setting, mean_cost
 
 VALIDATIONS = 6
@@ -84,7 +85,7 @@ class Training(ABC):
     def validate(self) -> None:
         """Score the actor, keep it if it is the best so far, and save the checkpoint."""
         actor, origin, curve = self._actor(), self.setting.origin, self.curve
-        cost = mean_cost(self._validation, Agent(self._validation, origin, actor))
+        cost = self._cost(as_policy(self._validation, origin, actor))
         curve.points.append(Point(self.done, cost))
         if curve.best is curve.points[-1]:
             write_agent(self.folder / AGENT_FILE, origin, actor)
@@ -114,7 +115,7 @@ class Training(ABC):
         """Train until `steps`, calling `validate_if_due` and `report` between updates."""
 
     @abstractmethod
-    def _actor(self) -> Actor:
+    def _actor(self) -> Network | BidNetwork:
         """A copy of what has been learned."""
 
     @abstractmethod
@@ -128,7 +129,10 @@ class Training(ABC):
             policies["greedy"] = Greedy(envs)
         if (base := self.setting.origin.base) is not None:
             policies[base] = make_control(self.setting.origin, envs).base
-        return {name: mean_cost(envs, policy) for name, policy in policies.items()}
+        return {name: self._cost(policy) for name, policy in policies.items()}
+
+    def _cost(self, policy: Any) -> float:
+        return mean_cost(self._validation, policy, self.setting.network)
 
     def _saved(self) -> Record | None:
         folder, file = self.folder, self.checkpoint

@@ -11,15 +11,15 @@ from stable_baselines3.common.logger import configure
 from flexenv.envs.sb3 import SB3VecEnv
 from flexenv.files.atomic import replacing
 
+from ..network import Network
+from ..training.recipes import Recipe
+from ..training.run import CHECKPOINTS, LOG_FOLDER, Record, Training
 from . import models
 from .credit import Credited
-from .network import Network
-from .recipes import Recipe
-from .runs import CHECKPOINTS, LOG_FOLDER, Record, Training
-from .sb3_files import read_zip
+from .files import read_zip
 
 
-class Run(Training):
+class SB3Run(Training):
     """PPO or SAC, behind any control.
 
     Attributes:
@@ -78,7 +78,7 @@ class Run(Training):
 class _Watcher(BaseCallback):
     """Validates between updates, and evens out a shared network's advantages."""
 
-    def __init__(self, run: Run, report: Callable[[], None], logging: bool) -> None:
+    def __init__(self, run: SB3Run, report: Callable[[], None], logging: bool) -> None:
         super().__init__()
         self._run, self._report, self._logging = run, report, logging
         self._stakes: list[Any] = []

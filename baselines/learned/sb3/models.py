@@ -9,8 +9,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from .network import INPUT_LIMIT, Array, Network
-from .recipes import Recipe
+from ..network import INPUT_LIMIT, Array, Network
+from ..training.recipes import Recipe
 
 CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC}
 

@@ -1,6 +1,6 @@
 """Training settings for each way of acting, chosen on the synthetic validation split."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from flexenv.simulation.problem import Problem
@@ -29,19 +29,14 @@ class Backprop:
 
     steps: int
     stretch: int  # steps that the cost is propagated back through
-    tail: int  # at its end, which teach nothing since their consequences are cut off
-    stride: int  # the network learns from one step in so many, as neighbours say much the same
-    fleets: int  # in an update
+    fleets: int  # in a group, which an update plays side by side
     loads: int  # in each
-    groups: int = 12  # of so many fleets, which take turns
-    probes: int = 2  # stretches on which Greedy measures each fleet's usual cost
-    width: int = 32  # of each of a load's two layers
-    grid_width: int = 64
+    groups: int = 12  # which take turns
+    taught: int = 48  # about how many steps of a stretch the network learns from
+    widths: tuple[int, int, int] = (32, 128, 48)  # of a load's layers, the grid's and the context
     learning_rate: float = 1.2e-2  # at the start; it falls linearly to zero
-    focus: float = 0.35  # a stretch's odds are this power of its liveliness
+    calm: float = 0.15  # a stretch counts for the inverse of its cost to this power
     varied: float = 0.35  # the share of fleets that are unlike the task's
-    floor: float = 0.5  # of the task's usual cost, added to a varied fleet's before it divides
-    odd_worth: float = 0.7  # what their costs count for
     validation_episodes: int = 64
 
 
@@ -72,11 +67,8 @@ RECIPES = {
     ("sac", "bids"): Recipe(3_000_000, 800, 32, 1e-3, 0.9, None, _sac(3, 512, 0.003)),
 }
 SHARED_STORES = Recipe(30_000_000, 3200, 32, 4e-3, 0.93, -0.5, _ppo(16, 1600, 1, 0.6))
-WINDOWED = Backprop(6_000_000, stretch=48, tail=8, stride=1, fleets=28, loads=28)
-STORES = Backprop(7_000_000, stretch=288, tail=72, stride=4, fleets=16, loads=25)
-# Roomy stores cost little under Greedy, so they must be met often and count fully, or the bidders
-# learn to hedge where there is no need.
-STORES = replace(STORES, groups=40, probes=6, varied=0.45, floor=0.1)
+WINDOWED = Backprop(3_000_000, stretch=56, fleets=32, loads=24)
+STORES = Backprop(8_000_000, stretch=288, fleets=24, loads=24, groups=24)
 
 
 def recipe_for(algorithm: str, control: str, problem: Problem) -> Recipe | Backprop:

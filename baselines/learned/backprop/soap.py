@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .network import Array
+from flexenv.controls.bids.loads import Singles
 
 _MOMENTUM, _MEMORY = 0.9, 0.98  # of the gradient's running mean, and of its running squares
 _REFRESH = 10  # updates between two choices of axes
@@ -19,7 +19,7 @@ class Soap:
         state: arrays by name, which are all that it remembers.
     """
 
-    def __init__(self, weights: Sequence[Array]) -> None:
+    def __init__(self, weights: Sequence[Singles]) -> None:
         self.state: dict[str, Any] = {"updates": np.array(0), "length": np.array(0.0)}
         for k, (rows, columns) in enumerate(each.shape for each in weights):
             self.state |= {f"{name}_{k}": np.zeros((rows, columns)) for name in ("mean", "square")}
@@ -29,7 +29,7 @@ class Soap:
                     f"{side}_axes_{k}": np.eye(size),
                 }
 
-    def update(self, weights: Sequence[Array], gradients: Sequence[Array], rate: float) -> None:
+    def update(self, weights: Sequence[Singles], gradients: Sequence[Singles], rate: float) -> None:
         """Take one step of about `rate` along each axis. A gradient that overflowed is ignored."""
         state = self.state
         length = np.sqrt(sum(np.square(each, dtype=np.float64).sum() for each in gradients))

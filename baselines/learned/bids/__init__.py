@@ -1,0 +1,1 @@
+"""Bids under the paper's rules: one message up and one broadcast down in each step."""

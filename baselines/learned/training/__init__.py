@@ -1,0 +1,1 @@
+"""What all training runs share: their setting, recipes, folder and learning curve."""
