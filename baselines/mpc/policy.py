@@ -13,7 +13,7 @@ from flexenv.simulation.problem import Observation
 from ..greedy import Greedy
 from ..planning.blocks import Blocks
 from ..planning.forecast import Expectation, Forecaster, Memory
-from ..planning.hedge import checked_strength, hedge_price
+from ..planning.hedge import Hedge, checked_strength
 from ..planning.outlook import present_limits, room_and_offset
 from ..policy import State, rebuilt
 from .loads import PlannedLoads
@@ -84,14 +84,13 @@ class MPC(Greedy):
                 f"MPC plans {loads:,} loads × {blocks} steps, over its limit of "
                 f"{MAX_LOAD_STEPS:,}; use fewer loads or a shorter horizon"
             )
-        self._hedge, self._gap = checked_strength(hedge), positive("gap", gap)
+        self._hedge = Hedge(checked_strength(hedge), onset=0.3, lean=0.5)
+        self._gap = positive("gap", gap)
         fade = usual[2] if trust_minutes is None else positive("trust_minutes", trust_minutes)
         beyond = np.maximum(self._blocks.middles + 1 - problem.horizon, 0) * step
         self._trust = np.maximum(np.exp(-beyond / fade), _LEAST_TRUST)
-        self._loads, self._feeders = (
-            PlannedLoads(problem, self._blocks),
-            len(problem.fleet.feeders or ()),
-        )
+        self._loads = PlannedLoads(problem, self._blocks)
+        self._feeders = len(problem.fleet.feeders or ())
         self._forecaster = Forecaster(problem, self.steps, memory_minutes=0, hourly=False)
 
     def forecast(self, seen: Observation) -> Floats:
@@ -166,7 +165,7 @@ class MPC(Greedy):
         if problem.stores:
             now = present_limits(problem, seen)
             room, offset = (each.sum(axis=1) for each in room_and_offset(now))
-            price = hedge_price(expected, room, offset, self._hedge)
+            price = self._hedge.price(expected, room, offset)
             hedge = price[:, None] * within * durations * (blocks.starts >= problem.horizon)
         for row, reference in enumerate(references):
             families: list[WindowedLoads | StoreLoads] = []
@@ -185,9 +184,6 @@ class MPC(Greedy):
             if max(standing.gap / (standing.cost + negligible), standing.excess) <= self._gap:
                 return solver.solution()
         return None
-
-    def _warn_if_running(self, seen: Observation) -> None:
-        """Without its state it only knows less, so there is nothing to warn of."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state if "_blocks" in state else rebuilt(MPC, state))

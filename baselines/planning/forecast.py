@@ -10,7 +10,7 @@ from flexenv.distributed import GridProblem
 from flexenv.simulation.problem import Problem
 
 _RECENT_MINUTES = 100.0  # over which the reference's present size is averaged
-LONG = 0.2  # the long-run variance's share in that size
+_LONG_RUN = 0.2  # the long-run variance's share in that size
 _PRIOR_MINUTES = 30.0  # without statistics, the guess is that correlations fade in this time…
 _PRIOR_WEIGHT_MINUTES = 5.0  # …and it counts as this much data
 _RIDGE = 1e-4  # of the variance
@@ -116,7 +116,7 @@ class Forecaster:
         reference[:, :exact] = forecast[:, :exact]
         left = np.where(seen <= self._episode_steps, self._episode_steps + 1 - seen, np.inf)
         last = np.minimum(left, self._steps).astype(np.intp) - 1
-        size = np.sqrt(memory.square + LONG * (variance - memory.square))
+        size = np.sqrt(memory.square + _LONG_RUN * (variance - memory.square))
         return Expectation(reference, left, size, hours[fit, last])
 
     def _estimated(self, memory: Memory) -> Floats:

@@ -1,20 +1,27 @@
 """How much it is worth to keep room in the stores for what no forecast can tell."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from flexenv._checks import Floats, positive
 
 from .forecast import Expectation
 
-HALF, POWER, LEAN = 0.3, 3.0, 0.5
 
+class Hedge(NamedTuple):
+    """A price on being full or empty, which fades where surprises are small beside the room."""
 
-def hedge_price(expected: Expectation, room: Floats, offset: Floats, strength: float) -> Floats:
-    """(B,), kW: what a full store pays for a kWh more, given the stores' summed room and offset."""
-    energy = expected.size * expected.hours
-    margin = room - LEAN * np.minimum(abs(offset), room)
-    risk = (energy / np.maximum(np.hypot(energy, HALF * margin), 1e-300)) ** POWER
-    return np.asarray(strength * expected.size * risk)
+    strength: float  # at most, as a share of the reference's present size
+    onset: float  # it sets in as the unforeseen energy nears this share of the stores' room
+    lean: float  # the share of the room that is lost once the stores are full or empty
+
+    def price(self, expected: Expectation, room: Floats, offset: Floats) -> Floats:
+        """(B,), kW: what a full store pays for a kWh more, given the summed room and offset."""
+        energy = expected.size * expected.hours
+        margin = room - self.lean * np.minimum(abs(offset), room)
+        risk = (energy / np.maximum(np.hypot(energy, self.onset * margin), 1e-300)) ** 3
+        return np.asarray(self.strength * expected.size * risk)
 
 
 def checked_strength(hedge: float) -> float:

@@ -11,8 +11,11 @@ from flexenv.distributed import GridProblem, GridSide, GridView
 from flexenv.distributed.base import State
 
 from ..planning.forecast import Forecaster, Memory
-from ..planning.hedge import hedge_price
-from .protocol import BASELINE, COUNT, HEAD, OFFSET, PLANNED, ROOM, Settings, T
+from .protocol import BASELINE, COUNT, HEAD, OFFSET, PLANNED, PRICES, ROOM, Settings
+
+_MEMORY_MINUTES = 120.0  # of the forecast
+_PRICE_MINUTES = 30.0  # over which the price that sets the penalty is averaged
+_LEAST_PENALTY = 0.05  # of a typical weight
 
 
 class _Feeders(NamedTuple):
@@ -22,36 +25,42 @@ class _Feeders(NamedTuple):
 
 
 class Grid(GridSide):
-    """Broadcasts the hedge's price, then a price for each slot. Its memory is the forecaster's."""
+    """Broadcasts the hedge's price, the penalty, and then a price for each slot."""
 
     def __init__(self, problem: GridProblem, settings: Settings) -> None:
         super().__init__(problem)
-        self._slots = settings.slots
-        self._ladder = settings.ladder(problem.constants["capacity"], problem.constants["response"])
-        self._forecaster, self._hedge = Forecaster(problem, self._slots.steps, 120, True), settings.hedge
-        self.broadcast_size = 2 + len(self._slots)
+        self._capacity, self._response = (problem.constants[k] for k in ("capacity", "response"))
+        self._settings, self._ladder = settings, settings.ladder(self._capacity, self._response)
+        self._forecaster = Forecaster(problem, settings.slots.steps, _MEMORY_MINUTES, hourly=True)
+        self.broadcast_size = PRICES + len(settings.slots)
 
     def initial_state(self, batch: int) -> State:
-        return np.zeros((batch, 1 if self.problem.rating is None else len(self.problem.rating))), *self._forecaster.blank(batch)
+        """The recent size of each feeder's price, then the forecaster's memory."""
+        feeders = len(self.problem.constants["loads"])
+        return np.zeros((batch, feeders)), *self._forecaster.blank(batch)
 
     def broadcast(self, seen: GridView, state: State) -> tuple[Floats, State]:
-        memory = self._forecaster.remember(seen.forecast, Memory(*state[1:]))
-        expected, slots = self._forecaster.expect(seen.forecast, seen.minute_of_hour, memory), self._slots
+        slots, memory = self._settings.slots, Memory(*state[1:])
+        memory = self._forecaster.remember(seen.forecast, memory)
+        expected = self._forecaster.expect(seen.forecast, seen.minute_of_hour, memory)
         reference = slots.means(expected.reference, expected.steps_left)
-        sums, unheard = seen.feeder_totals, self._unheard(seen)
-        intercepts, slopes = np.split((sums + unheard)[..., HEAD : HEAD + 2 * len(slots)], 2, axis=2)
-        whole = sums + unheard
-        baseline, total = whole[..., BASELINE], whole.sum(axis=1)
-        curves = sums[..., -len(self._ladder) :] + unheard[..., PLANNED, None]
+
+        heard, unheard = seen.feeder_totals, self._unheard(seen)
+        sums = heard + unheard
+        baseline, total = sums[..., BASELINE], sums.sum(axis=1)
+        intercepts, slopes = np.split(sums[..., HEAD : HEAD + 2 * len(slots)], 2, axis=2)
         prices = self._slot_prices(reference, intercepts, slopes, baseline)
         prices *= slots.shares_before(expected.steps_left)[:, None] > 0
+        curves = heard[..., -len(self._ladder) :] + unheard[..., PLANNED, None]
         prices[..., 0] = self._present_prices(reference[:, 0], curves, baseline)
-        level = T["now"] * abs(prices[..., 0]) + T["later"] * abs(prices[..., 1:]).mean(axis=2)
-        level = state[0] - np.expm1(-self.problem.step_minutes / T["tau"]) * (level - state[0])
-        c = self.problem.constants
-        penalty = (T["floor"] / c["response"] + level / c["capacity"]) * self.problem.loads
-        hedge = hedge_price(expected, total[:, ROOM], total[:, OFFSET], self._hedge)
-        return np.dstack([np.broadcast_to(hedge[:, None], baseline.shape), penalty, prices]), (level, *memory)
+
+        # Plans are held more firmly while prices are high, or they would swing between limits.
+        share = -np.expm1(-self.problem.step_minutes / _PRICE_MINUTES)
+        recent = state[0] + share * (abs(prices[..., 0]) - state[0])
+        penalty = _LEAST_PENALTY / self._response + self._settings.penalty * recent / self._capacity
+        hedge = self._settings.hedge.price(expected, total[:, ROOM], total[:, OFFSET])
+        head = np.broadcast_to(hedge[:, None], penalty.shape), penalty * self.problem.loads
+        return np.dstack([*head, prices]), (recent, *memory)
 
     def _unheard(self, seen: GridView) -> Floats:
         """(B, F, numbers): an estimate of the lost messages' sums, from the mean of the others."""
@@ -62,9 +71,11 @@ class Grid(GridSide):
     def _slot_prices(
         self, reference: Floats, intercepts: Floats, slopes: Floats, baseline: Floats
     ) -> Floats:
-        """(B, F, K): the prices that clear each slot, if each feeder draws intercept + slope price."""
+        """(B, F, K): each slot's prices, if a feeder draws intercept + slope × price."""
         batch, feeders, slots = slopes.shape
-        offset, response = (x.swapaxes(1, 2).reshape(-1, feeders).copy() for x in (intercepts, slopes))
+        offset, response = (
+            x.swapaxes(1, 2).reshape(-1, feeders).copy() for x in (intercepts, slopes)
+        )
         free = np.full_like(offset, np.inf)
         prices = self._clear(
             reference.ravel(), -free, free, response, offset, baseline.repeat(slots, axis=0)

@@ -14,8 +14,9 @@ from flexenv.simulation.problem import Problem
 
 from ..planning.blocks import Blocks
 from ..planning.outlook import LEVEL, expect_limits, present_limits, room_and_offset
-from .protocol import T
 from .store_projection import discounts, nearest_plans
+
+_PUSH = 1.5  # a ramp holds a load back for longer than the near slots show
 
 
 class Projected(NamedTuple):
@@ -33,32 +34,35 @@ class Projected(NamedTuple):
 class StoreProjection:
     """The exact projection onto the bands and bounds that the stores expect."""
 
+    firmness = 1.0  # the penalty's factor
+
     def __init__(self, problem: Problem, slots: Blocks) -> None:
         stores, self._problem = problem.stores, problem
         self.index, self._hours = stores.index, slots.lengths * problem.step_minutes / 60
         self._factors = discounts(slots.lengths * 1.0, stores.keep, stores.gain)
-
         self.gain, self.least_room = stores.gain, stores.gain * stores.power
 
     def observe(self, own: LoadView) -> tuple[Floats, Floats, Floats]:
+        """What `project` needs, and each load's room and offset from its middle, in kWh."""
         now = present_limits(self._problem, own)
         return now, *room_and_offset(now)
 
     def project(self, wishes: Floats, now: Floats, own: LoadView) -> Projected:
         plans, push = _store_plans(wishes, now, self._hours, self._factors)
-        return Projected(plans, T["push"] * push, plans[:, 0], T["stiff"] * np.maximum(push != 0, T["always"]))
+        return Projected(plans, push, plans[:, 0], np.ones_like(push))
 
 
 class WindowedProjection:
-    """Near slots are exact in power and ramp, and then made safe in turn. Far ones are sustainable."""
+    """Near slots are exact in power and ramp, then made safe in turn. Far ones are sustainable."""
+
+    firmness = 15.0  # a ramp limit lets such a load follow only a plan that changes slowly
+    gain, least_room = 0.0, 1.0  # it stores nothing
 
     def __init__(self, problem: Problem, slots: Blocks) -> None:
         self.index, self._window = problem.windowed, problem.window_steps
         self._limits = problem.limits.take(self.index, axis=1)
-        self._near = int((slots.lengths == 1).sum()) + T["near"]
+        self._near = int((slots.lengths == 1).sum()) + 1
         self._low, self._high = (each[self.index] for each in problem.fleet.sustainable_range)
-
-        self.gain, self.least_room = 0.0, 1.0
 
     def observe(self, own: LoadView) -> tuple[Floats, Floats, Floats]:
         nothing = np.zeros((len(own.step), len(self.index)))
@@ -75,7 +79,7 @@ class WindowedProjection:
             plans[:, slot] = np.minimum(np.maximum(aims[:, slot], interval[:, 0]), interval[:, 1])
         np.copyto(plans, wishes, where=abs(plans - wishes) <= limits[TOLERANCE])  # rounding
         push = aims[:, 0] - wishes[:, 0].clip(limits[POWER_MIN], limits[POWER_MAX])
-        return Projected(plans, T["wpush"] * push, aims[:, 0], T["wstiff"] * _tied_slots(aims, limits))
+        return Projected(plans, _PUSH * push, aims[:, 0], _tied_slots(aims, limits))
 
 
 @kernel()
