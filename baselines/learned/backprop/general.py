@@ -125,7 +125,7 @@ def _members(
 def _another(
     task: str, like: Fleet, step: float, random: np.random.Generator
 ) -> tuple[Fleet, float]:
-    """As many loads of another make, on the same feeders, and a share of capacity to ask of them."""
+    """As many loads of another make, on the same feeders, and the share of capacity to ask for."""
     windowed, share = _fleet("WindFirming-v0", step), TASKS[task].share
     if task in _DEVICES + _HOMES + _FEEDERS:
         fleet, share = random_devices(len(like), None if task in _DEVICES else windowed, random)

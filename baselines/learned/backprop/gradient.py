@@ -97,7 +97,7 @@ class Tape:
         weight: Floats,
         taught: range,
     ) -> BidNetwork:
-        """The gradient of the costs just played, times `weight`, through the `taught` steps' bids."""
+        """The gradient of the costs just played, times `weight`, through the `taught` bids."""
         dynamics, loads, delay = group.dynamics, group.loads, group.network.delay
         grad_state, grad_requests = (
             np.zeros_like(self.steps[0].state),

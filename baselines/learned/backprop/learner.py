@@ -83,6 +83,8 @@ class Learner:
             gradient = self._whitened(BidNetwork(*map(sum, zip(*gradients, strict=True))))
             rate = recipe.learning_rate * min((number + 1) / _WARM_UP, 1) * (1 - progress)
             self._optimiser.update(self._weights, gradient, rate)
+            for weights in self._weights:
+                weights *= 1 - rate * recipe.weight_decay
         return float(np.concatenate(relative).mean())
 
     def _taught(self, group: FleetGroup, random: np.random.Generator) -> tuple[range, float]:

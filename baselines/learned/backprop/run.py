@@ -53,7 +53,7 @@ class BackpropRun(Training):
         assert isinstance(recipe, Backprop)
         if self._done and self._state is None:
             warnings.warn(
-                f"{self.folder} holds a network of release 0.1.0, whose bids are cleared centrally; "
+                f"{self.folder} holds a network of release 0.1.0, which is cleared centrally; "
                 "the further steps train a distributed one, which replaces it if it does better",
                 stacklevel=2,
             )

@@ -44,7 +44,7 @@ class Scales(NamedTuple):
 
     @classmethod
     def of(cls, total: ArrayLike, response: ArrayLike, rms: ArrayLike) -> "Scales":
-        """From one value for each fleet. A fleet that cannot move, or a flat signal, gets a floor."""
+        """From one value a fleet. A fleet that cannot move, or a flat signal, gets a floor."""
         sizes, responses, roots = (np.reshape(each, (-1, 1)) for each in (total, response, rms))
         sizes = np.maximum(sizes, 1e-9)
         return cls(sizes, responses, np.maximum(roots, 1e-4 * sizes))

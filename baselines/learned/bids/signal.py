@@ -81,7 +81,7 @@ class SignalInputs:
         return blank_memory(batch, int(self._lags[-1]))
 
     def take(self, reference: Floats, memory: Memory) -> tuple[Floats, Memory]:
-        """Take in (T, B) references. Returns each with its lags and running means, and the memory."""
+        """Take in (T, B) references. Returns each with its lags and means, and the memory."""
         lagged, means, memory = remember(reference, self._step_minutes, self._lags, memory)
         return np.concatenate([reference[..., None], lagged, means], axis=-1), memory
 
