@@ -25,6 +25,7 @@ MOVED = {
         for name in ("bare", "calling", "shells", "stacks", "stand_ins")
     },
     "flexenv.baselines.learned.bidder": "flexenv.baselines.learned.bids.central",
+    "flexenv.baselines.sharing_stores": "flexenv._compat.pickles",
     "flexenv.controls.bids_loads": "flexenv.controls.bids.loads",
     "flexenv.controls.bids_market": "flexenv.controls.bids.market",
     "flexenv.controls.bids_signal": "flexenv.controls.bids.signal",

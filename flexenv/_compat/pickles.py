@@ -24,6 +24,10 @@ _RECORDS = ("_outdoors", "_visits", "sources", "records", "log_clock")
 _LEVEL, _LAST_POWER = 0, 7  # rows of the stores' state in format 2
 
 
+class SharingStores:
+    """Holds a part of release 0.1.0's sharing ADMM while a pickle is read."""
+
+
 class Surroundings:
     """Holds format 2's weather and sessions while a pickle is read."""
 

@@ -23,7 +23,7 @@ _WHAT, _RUN = "What to score", "Running"
 @data.spread
 def bench(
     suite: Annotated[
-        str | None, _option(_WHAT, "paper (the default), devices or all.", metavar="NAME")
+        str | None, _option(_WHAT, "paper (the default), devices, grid or all.", metavar="NAME")
     ] = None,
     task: Annotated[
         list[str] | None,

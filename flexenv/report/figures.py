@@ -25,7 +25,7 @@ def draw_figures(results: Results) -> dict[str, Figure]:
     """Draw the report's figures, to change them or to save them in any format.
 
     Args:
-        results: from `benchmark`, `sweep` or `read_results`.
+        results: from `benchmark` or `read_results`.
 
     Returns:
         Matplotlib figures by name. A task has `scores-TASK` and `daily-TASK` and, from the episode

@@ -24,7 +24,7 @@ def write_report(
     """Write `report.html`, `report.md` and each task's `tracking-TASK.png`.
 
     Args:
-        results: from `benchmark`, `sweep` or `read_results`.
+        results: from `benchmark` or `read_results`.
         folder: where to write. It is made if need be.
         export: what else to write. "tex" is the main table in `report.tex`; "csv" is
             `scores.csv` and `episodes.csv`; "pdf", "svg" and "png" are every figure, in `figures/`.

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from flexenv.cli import main
-
 STORED = Path(__file__).parents[1] / "stored" / "results-v1.jsonl"
 
 
@@ -14,16 +12,6 @@ STORED = Path(__file__).parents[1] / "stored" / "results-v1.jsonl"
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(arguments))
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture

@@ -22,13 +22,24 @@ _TABLES: WeakKeyDictionary[Fleet, dict[float, Floats]] = WeakKeyDictionary()  # 
 def project(plans: ArrayLike, fleet: Fleet, *, step_minutes: float = 5.0) -> Floats:
     """Return the nearest plans that meet every load's limits.
 
+    Power limits hold on every slot and ramp limits between neighbours. The energy limits, scaled
+    by H steps over the window's length, hold on the H plan slots.
+
     Args:
         plans: (..., N, H + 1), kW. Slot 0 is the memory of the previous step; H plan slots follow.
         fleet: the N loads.
         step_minutes: the time between slots.
 
-    Power limits hold on every slot and ramp limits between neighbours. The energy limits, scaled
-    by H steps over the window's length, hold on the H plan slots.
+    Returns:
+        New plans of the same shape, in kW.
+
+    Raises:
+        ValueError: if the fleet has devices, or `plans` has another shape or is not finite.
+
+    Example:
+        >>> from flexenv import Fleet
+        >>> project([[0, 9]], Fleet(power_min=0, power_max=9, ramp_min=-1, ramp_max=1)).tolist()
+        [[2.0, 7.0]]
     """
     if fleet.devices:
         raise ValueError(

@@ -48,7 +48,7 @@ def benchmark(
             holds the training seeds of one method, which get one line in the tables.
         tasks: ids of built-in tasks, or of yours from `register_task` or `gym.register`. By
             default, those of the suite.
-        suite: "paper" (the default without `tasks`), "devices" or "all".
+        suite: "paper" (the default without `tasks`), "devices", "grid" or "all".
         full: score 52 evenly spread episodes a task.
         episodes: "all" for every episode, which is the protocol to cite; or how many to spread
             evenly over the signal; or their numbers. With neither this nor `full`, a quick look
