@@ -14,11 +14,10 @@ from flexenv.baselines import (
     ProjectedGradient,
     Proportional,
     SharingADMM,
-    sharing_stores,
 )
 from flexenv.baselines.paper.experiments.devices import strays
+from flexenv.baselines.sharing_admm.store_projection import discounts, nearest_plans
 from flexenv.devices import Batteries, Chargers
-from flexenv.loads.storage.projection import nearest_plans
 from flexenv.signals.sessions import Sessions
 
 ID = "flexenv/Homes-v0"
@@ -45,8 +44,9 @@ def test_a_stores_projection_matches_a_general_solver(seed):
     best = solve_qp(
         np.diag(lengths), -lengths * wishes, np.vstack([np.eye(slots), rows]), low, high
     )
-    ours = nearest_plans(wishes[None, :, None], lengths, np.array([keep]), limits[:, None, :, None])
-    np.testing.assert_allclose(ours[0, :, 0], best, atol=1e-5)
+    factors, ours = discounts(lengths, np.full(1, keep * 1.0), np.ones(1)), np.empty((slots, 1))
+    nearest_plans(wishes[:, None], np.zeros(1), factors, limits[..., None], ours, np.empty(1))
+    np.testing.assert_allclose(ours[:, 0], best, atol=1e-5)
 
 
 @settings(max_examples=6)
@@ -112,31 +112,6 @@ def test_straying_is_measured_in_physical_units():
     env = gym.make(ID, fleet=fleet, reference=np.zeros(3), sessions=sessions, qos="measure")
     found = strays(rollout(env, lambda observation: np.array([1, -1, -1])))
     assert found == {"batteries_percent": pytest.approx([25]), "cars_kwh": pytest.approx([0.5])}
-
-
-def test_sharing_admm_sends_the_grid_one_round_of_sums(monkeypatch):
-    calls, respond = [], sharing_stores.respond
-
-    def recorded(*arrays):
-        calls.append([array.shape for array in arrays])
-        return respond(*arrays)
-
-    monkeypatch.setattr(sharing_stores, "respond", recorded)
-    env = gym.make(ID, loads=17, episode_steps=4)
-    rollout(env, SharingADMM(env))
-    assert calls == [[(1, 9), (1, 9), (3, 1, 9)]] * 4
-
-
-def test_given_the_broadcasts_a_store_ignores_all_others(monkeypatch):
-    broadcasts, runs = np.random.default_rng(0).normal(0, 9, (20, 1, 9)), []
-    for other in (1, 9):
-        script = iter(broadcasts)
-        monkeypatch.setattr(sharing_stores, "respond", lambda *_, s=script: next(s))
-        fleet = Batteries(power=[5, other], capacity=[2, other])
-        env = gym.make(ID, fleet=fleet, reference=np.ones(20))
-        runs.append(rollout(env, SharingADMM(env)).requested)
-    np.testing.assert_allclose(runs[0][:, 0], runs[1][:, 0], atol=1e-5)
-    assert np.ptp(runs[0][:, 0]) > 1 and abs(runs[0] - runs[1]).max() > 0.5
 
 
 @pytest.mark.parametrize("env_id", DEVICE_IDS)

@@ -1,7 +1,5 @@
 """The paper's rules of communication, safety and stability."""
 
-import dataclasses
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from support import NONE, breaches, random_fleet, seeds
 
 from flexenv import Fleet, rollout
 from flexenv.baselines import ProjectedGradient, SharingADMM
-from flexenv.baselines.sharing_admm import TAIL, Grid
+from flexenv.distributed import check
 
 ID = "flexenv/WindFirming-v0"
 
@@ -25,39 +23,20 @@ def test_its_requests_are_safe_unguarded(seed, window, horizon):
     assert breaches(fleet, rollout(env, SharingADMM(env)).requested) == NONE
 
 
-def test_the_grid_gets_one_round_of_sums_whose_size_is_the_horizon(monkeypatch):
-    calls, respond = [], Grid.respond
-
-    def recorded(grid, *arrays):
-        calls.append([array.shape for array in arrays])
-        return respond(grid, *arrays)
-
-    monkeypatch.setattr(Grid, "respond", recorded)
-    env = gym.make(ID, episode_steps=7)
-    rollout(env, SharingADMM(env))
-    assert calls == [[(1, 5 + TAIL)] * 4] * 7
-    assert [field.name for field in dataclasses.fields(Grid)] == ["loads", "penalty"]
+@pytest.mark.parametrize("task", ["WindFirming", "Homes", "Neighbourhood"])
+def test_it_keeps_the_papers_rules_with_messages_that_do_not_grow_with_the_fleet(task):
+    envs = [gym.make(f"flexenv/{task}-v0", loads=loads) for loads in (17, 40)]
+    small, large = (check(SharingADMM(env), env) for env in envs)
+    assert small.status == "passed" and small == large
 
 
-def test_given_the_broadcasts_a_load_ignores_all_others(monkeypatch):
-    rng = np.random.default_rng(0)
-    fleet = Fleet.mixed(6)
-    scale = np.array([1, 3, 0.2, 2, 5, 0.5])
-    limits = ("power_min", "power_max", "ramp_min", "ramp_max", "energy_min", "energy_max")
-    others = dataclasses.replace(
-        fleet,
-        weight=fleet.weight[[0, 5, 4, 3, 2, 1]],
-        **{name: getattr(fleet, name) * scale for name in limits},
-    )
-    broadcasts, runs = rng.normal(0, 9, (20, 1, 5 + TAIL)), []
-    for each in (fleet, others):
-        script = iter(broadcasts)
-        monkeypatch.setattr(Grid, "respond", lambda _, prices, *__, s=script: (prices, next(s)))
-        env = gym.make(ID, fleet=each, reference=rng.normal(0, 9, 20))
-        runs.append(rollout(env, SharingADMM(env)).requested)
-    np.testing.assert_allclose(runs[0][:, 0], runs[1][:, 0], atol=1e-9)
-    assert np.ptp(runs[0][:, 0]) > 1
-    assert (abs(runs[0] - runs[1]).max(axis=0)[1:] > 0.1).all()
+@pytest.mark.parametrize("name", ["hours", "growth", "penalty", "hedge", "rungs"])
+def test_each_constant_is_an_argument_that_matters_and_is_checked(name):
+    env = gym.make("flexenv/Homes-v0", loads=10, episode_steps=24)
+    usual, other = (rollout(env, SharingADMM(env, **given), 0).cost for given in ({}, {name: 3}))
+    assert usual != other
+    with pytest.raises(ValueError, match=name):
+        SharingADMM(env, **{name: -1})
 
 
 def test_a_constant_reference_ends_at_the_closed_form_optimum():
