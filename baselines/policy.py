@@ -41,4 +41,4 @@ def rebuilt(
     """
     with warnings.catch_warnings(action="ignore"):  # they were given when it was first built
         fresh = kind(state["problem"], **{name: state[name] for name in names}, **options)
-    return state | vars(fresh)
+    return {**state, **vars(fresh)}

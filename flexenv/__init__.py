@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import devices, distributed
 from ._clone import find_baselines as _find_baselines
 from ._compat.moved import forward_old_paths as _forward_old_paths
+from ._version import __version__ as __version__
 from .loads.fleet import Fleet
 from .scoring.rollout import rollout
 from .signals.signal import Signal
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from .scoring.results import Results, read_results
     from .scoring.running.benchmark import benchmark
 
-__version__ = "0.2.0"
 __all__ = [
     "Fleet",
     "NotApplicable",

@@ -159,7 +159,7 @@ class MPC(Greedy):
         problem, blocks = self.problem, self._blocks
         references = blocks.means(expected.reference, expected.steps_left)
         within = blocks.shares_before(expected.steps_left)
-        durations = blocks.lengths * 1.0
+        durations = blocks.lengths.astype(np.float64)
         # In the block in which the episode ends, the whole error falls on fewer steps.
         trust = np.where(within > 0, self._trust / np.maximum(within, 1 / durations), _LEAST_TRUST)
         if problem.stores:

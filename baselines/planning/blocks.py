@@ -59,7 +59,7 @@ class Blocks:
         """(K,): the mean of each block's steps."""
         return np.asarray(self.starts + (self.lengths - 1) / 2)
 
-    def earlier(self, steps: int) -> NDArray[np.intp]:
+    def earlier(self, steps: int | NDArray[np.intp]) -> NDArray[np.intp]:
         """(K,): the block in which each block's first step lay that many steps ago."""
         return np.searchsorted(self.starts, self.starts + steps, "right") - 1
 

@@ -74,7 +74,8 @@ class Forecaster:
             measured = statistics.hourly[:, : len(self._minutes)]
             by_step = correlation.repeat(len(measured), axis=0)
             by_step[:, : measured.shape[1]] = measured
-        errors = np.zeros(problem.horizon) if not self._own else statistics.forecast_rms**2
+        missed = statistics.forecast_rms if self._own else None
+        errors = np.zeros(problem.horizon) if missed is None else missed**2
         phases = (np.arange(len(by_step))[:, None] + np.arange(len(by_step))) % len(by_step)
         self._fit = self._fitted(by_step[phases], errors[self._leads][None], self._variance)
 
@@ -100,6 +101,7 @@ class Forecaster:
         seen, rows = memory.seen, np.arange(len(forecast))
         past = memory.past[rows[:, None], np.minimum(self._lags, seen[:, None] - 1)]
         regressors = np.column_stack([forecast[:, self._leads], past]) - self._mean
+        variance: Floats | float
         if self._fit:
             (weights, hours), variance = self._fit, self._variance
             fit = (minute / self._step + 1e-3).astype(np.intp) % len(weights)

@@ -1,12 +1,9 @@
 """The grid's side: it clears the bids for the present step, and corrects the later prices."""
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from flexenv._checks import Floats
-from flexenv.controls.clearing import clearing_prices
+from flexenv.controls.clearing import Pieces, clearing_prices
 from flexenv.distributed import GridProblem, GridSide, GridView
 from flexenv.distributed.base import State
 
@@ -16,12 +13,6 @@ from .protocol import BASELINE, COUNT, HEAD, OFFSET, PLANNED, PRICES, ROOM, Sett
 _MEMORY_MINUTES = 120.0  # of the forecast
 _PRICE_MINUTES = 30.0  # over which the price that sets the penalty is averaged
 _LEAST_PENALTY = 0.05  # of a typical weight
-
-
-class _Feeders(NamedTuple):
-    index: NDArray[np.intp]
-    rating: Floats
-    penalty: float
 
 
 class Grid(GridSide):
@@ -105,5 +96,5 @@ class Grid(GridSide):
         if rating is None:
             return clearing_prices(*loads).loads
         index = np.arange(len(rating)).repeat(low.shape[1] // len(rating))
-        feeders = _Feeders(index, rating, self.problem.penalty)
+        feeders = Pieces(index, rating, self.problem.penalty)
         return clearing_prices(*loads, feeders=feeders, baseline=baseline).feeders

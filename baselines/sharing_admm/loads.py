@@ -84,7 +84,7 @@ class Loads(LoadSide):
         bid = np.stack([low, high, response, wanted, slope, planned - slope * price], axis=1)
         baseline = own.baseline.take(index, axis=1) if fleet.feeders else 0 * low
         head = np.stack([np.ones_like(low), baseline, room, offset, planned], axis=1)
-        sending = own.connected.take(index, axis=1) * 1.0, own.feeder[index], totals
+        sending = own.connected.take(index, axis=1).astype(np.float64), own.feeder[index], totals
         _send_plans(head, last, wishes, plans, step, self._growth, *sending)
         _send_bids(bid, self._ladder, *sending)
         if own.delay:  # prices answer older plans, so a plan that moved at once would swing

@@ -39,7 +39,7 @@ class StoreProjection:
     def __init__(self, problem: Problem, slots: Blocks) -> None:
         stores, self._problem = problem.stores, problem
         self.index, self._hours = stores.index, slots.lengths * problem.step_minutes / 60
-        self._factors = discounts(slots.lengths * 1.0, stores.keep, stores.gain)
+        self._factors = discounts(slots.lengths.astype(np.float64), stores.keep, stores.gain)
         self.gain, self.least_room = stores.gain, stores.gain * stores.power
 
     def observe(self, own: LoadView) -> tuple[Floats, Floats, Floats]:

@@ -42,7 +42,7 @@ def restore(env: Any, state: State, build: Callable[..., None]) -> bool:
     if version == FORMAT:
         vars(env).update(state)
         return False
-    old, problem = vars(state["episodes"]), state["problem"]
+    old, problem = dict(vars(state["episodes"])), state["problem"]
     options = {name: getattr(problem, name) for name in ("fleet", "step_minutes", "horizon")}
     options |= {name: state[name] for name in ("qos", "num_envs") if name in state}
     with warnings.catch_warnings(action="ignore"):  # they were given when it was first built
@@ -78,7 +78,7 @@ def _source(episodes: State, step_minutes: float) -> State:
 
 
 def _resume(simulator: Simulator, state: State, episodes: Episodes) -> None:
-    old = vars(state["_simulator"])
+    old = dict(vars(state["_simulator"]))
     if "scenarios" in old:
         scenarios = old["scenarios"]
     else:

@@ -10,6 +10,7 @@ Each equation is increasing and piecewise linear in its price, so a bracketed Ne
 on the exact answer. The work is linear in the loads, however many feeders there are.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -29,6 +30,15 @@ class _Feeders(Protocol):
     def rating(self) -> Floats: ...
     @property
     def penalty(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Feeders whose "loads" are the straight pieces of summed bids, each of which clears as one."""
+
+    index: NDArray[np.intp]
+    rating: Floats
+    penalty: float
 
 
 class Prices(NamedTuple):

@@ -68,7 +68,7 @@ class Features:
         return parts + ([seen.previous_power + seen.baseline] if self._feeders else [])
 
     def broadcast(self, seen: Observation, heard: Any = np.True_) -> list[Floats]:
-        """The `grid_features` of the fleet. Only loads that are `heard`, (B, N), count in the sums."""
+        """The fleet's `grid_features`. Only loads that are `heard`, (B, N), count in the sums."""
         size, *parts = self.message(seen)
         sums = np.array([size.sum(axis=1), *((heard * each).sum(axis=1) for each in parts)])
         sums = sums[:-1] if self._feeders else sums

@@ -167,7 +167,9 @@ class _Connected:
         link, inner = state or (self.open_link(batch, policy.rounds if distributed else 1), None)
         starting = True if state is None else False if episode_start is None else episode_start
         for row in np.flatnonzero(np.broadcast_to(starting, batch)):
-            link.start(row, *(np.broadcast_to(x, batch)[row] for x in (self.seed, self.episode)))
+            link.start(
+                int(row), *(np.broadcast_to(x, batch)[row] for x in (self.seed, self.episode))
+            )
         if distributed:
             act = partial(policy.exchange, link=link)
             action, inner = policy.predict_with(act, observation, inner, episode_start)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Floats, whole
 from ..simulation.problem import Observation
@@ -137,6 +137,7 @@ class DistributedPolicy(Policy):
                 step, rounds_left, delay, ages, connected, *groups, inbox, row, seen, places
             )
 
+        age: NDArray[Any]
         if link:
             inbox, age = link.heard(self.grid.broadcast_size), link.age
         else:

@@ -56,7 +56,7 @@ def _additions(fleet: Fleet) -> Iterator[Any]:
     for name, column in fleet.devices.figures().items():
         if name not in _FIRST_FIGURES:
             yield from (name, column)
-    hours = np.arange(_PROBED_STEPS)[:, None] * (24 / _PROBED_STEPS)
+    hours: Any = np.arange(_PROBED_STEPS)[:, None] * (24 / _PROBED_STEPS)
     for group in fleet.groups if fleet.devices.own_kinds else ():
         if (devices := group.devices) and type(devices) in fleet.devices.own_kinds:
             yield group.kind

@@ -87,7 +87,7 @@ class Fleet:
         if devices is not None:
             self._check_devices(devices)
         self.__dict__["devices"] = devices if devices and devices.kind.any() else None
-        if feeders is not None and np.shape(getattr(feeders, "index", None)) != (len(self),):
+        if feeders is not None and np.shape(getattr(feeders, "index", ())) != (len(self),):
             raise ValueError("feeders must cover every load; add them with Fleet.with_feeders")
         self.__dict__["feeders"] = feeders
 

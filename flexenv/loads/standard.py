@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def chargers(n: int, feeding_back: bool = False) -> Fleet:
     """Chargers of 7 or 11 kW, at work and at home by turns. Half of each may feed back."""
     power, places = np.where(_between(0, 1, n, 2) < 0.5, 7, 11), np.arange(n)
     able = feeding_back & (places % 4 >= 2)
-    feeding = {"discharge": able * power, "depth": able * _DEPTH}
+    feeding: dict[str, Any] = {"discharge": able * power, "depth": able * _DEPTH}
     return Fleet.of(Chargers(power=power, at_work=places % 2 == 0, weight=_weights(n), **feeding))
 
 

@@ -162,9 +162,8 @@ def _playable(
     path = disk.entry_of(program).with_suffix(".directions.npy")
     better = disk.read(path, charging.shape) if cache else None
     if better is None:
-        better = 1.0 * search(
-            program, stores, relaxed, Plan(proof.cost, schedule, charging), enough
-        )
+        first = Plan(proof.cost, schedule, charging)
+        better = search(program, stores, relaxed, first, enough).astype(np.float64)
         if cache:
             disk.write(path, better)
     with contextlib.suppress(ValueError):  # those directions could not be certified

@@ -63,6 +63,7 @@ def local_clock(
         runs = [(stretch, len(values)) for stretch, values in weather.parts()]
         records.append((weather.name, Clock.of(runs, weather.step_minutes)))
     records = [(name, record) for name, record in records if record.origin and len(record.minutes)]
+    place: Zone | None
     if timezone is not None:
         place, source = Zone("local", zone_name(timezone)), "as given"
     else:

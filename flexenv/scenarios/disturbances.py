@@ -109,8 +109,8 @@ class Disturbances:
         """One episode's `Limits`, (6, T, U), for the U stores that give theirs as a table."""
         if not self._tabulated:
             return None
-        hours = np.arange(self._steps)[:, None] * self._step_hours
-        hour_of_day = np.round(self._start_hour(index) + hours, 9) % 24
+        hours: Floats = np.arange(self._steps, dtype=np.float64)[:, None] * self._step_hours
+        hour_of_day: Floats = np.round(self._start_hour(index) + hours, 9) % 24
         tables = []
         for number, group in enumerate(self._tabulated):
             feels = group.devices and "weather" in group.devices.inputs

@@ -90,7 +90,7 @@ class Episodes:
         if self._task.opt_out:
             random = np.random.default_rng([index, int(generator.integers(2**63))])
             absences = draw_absences(random, self._loads, self.steps, self._step)
-        parts = {"forecast": self._own_forecast and self._own_forecast.of(index)}
+        parts: dict[str, Any] = {"forecast": self._own_forecast and self._own_forecast.of(index)}
         if self._has_stores:
             entropy = int(generator.bit_generator.random_raw())
             parts["weather"], parts["events"] = around.weather(index), around.events(index, entropy)
@@ -204,7 +204,7 @@ class Episodes:
                 "a fitted forecast needs a signal's long-run statistics, which one fixed reference "
                 "does not have; give signal, or forecast='built-in' or 'exact'"
             )
-        model = {"fitted": self.statistics, "built-in": self._task.signal}.get(kind)
+        model: Any = {"fitted": self.statistics, "built-in": self._task.signal}.get(kind)
         return kind, model and model.persistence(leads)
 
 

@@ -1,11 +1,12 @@
 """A user's own forecast of the signal, laid on the steps of each episode."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from .._checks import Floats, fits_in_memory
-from ..signals.signal import Signal, Stretch
+from ..signals.signal import Signal
 from .calendar import minutes_between
 from .references import Mask, References
 
@@ -36,7 +37,7 @@ class OwnForecast:
             tables = [self._by_position(Signal(each, step, **self._cuts)) for each in columns]
         # (episodes, columns, T), in the signal's units. A single column serves every lead.
         self._values = np.stack(tables, axis=1)
-        self.covered: Mask = ~np.isnan(self._values).any(axis=(1, 2))
+        self.covered: Mask = np.asarray(~np.isnan(self._values).any(axis=(1, 2)))
 
     def of(self, index: int) -> Floats:
         """What each step of an episode shows: (T, horizon), kW."""
@@ -68,7 +69,7 @@ class OwnForecast:
         return errors
 
     @property
-    def _cuts(self) -> dict[str, tuple[Stretch, ...]]:
+    def _cuts(self) -> dict[str, Any]:
         signal = self._references.signal
         return {"stretches": signal.stretches} if signal else {}
 
@@ -127,7 +128,7 @@ class OwnForecast:
 
         def sums(terms: Floats) -> Floats:
             totals = np.r_[0, np.cumsum(terms)]
-            return np.diff(np.interp(edges, places, totals, left=np.nan, right=np.nan))
+            return np.asarray(np.diff(np.interp(edges, places, totals, left=np.nan, right=np.nan)))
 
         means = sums(np.nan_to_num(values)) / np.diff(edges)
         return np.where(sums(np.isnan(values) * 1.0) > 0, np.nan, means).reshape(episodes, steps)

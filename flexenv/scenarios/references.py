@@ -193,7 +193,9 @@ def _in_blocks(values: Floats, steps: int) -> Floats:
 def _between_extremes(blocks: Floats, values: Floats) -> Floats:
     """Where `values` lie from a block's least, 0, to its greatest, 1; 0.5 in a constant block."""
     least, span = blocks.min(axis=-1, keepdims=True), np.ptp(blocks, axis=-1, keepdims=True)
-    return np.divide(values - least, span, out=np.full(values.shape, 0.5), where=span != 0)
+    return np.asarray(
+        np.divide(values - least, span, out=np.full(values.shape, 0.5), where=span != 0)
+    )
 
 
 def _typical_peak(signal: Signal) -> float:

@@ -101,7 +101,7 @@ class Dynamics:
         if self.joined.stores:
             _store_interval(*self._stores, bounds, state[-1], interval)
         own = state[:-1].swapaxes(0, 1), state[-1], interval[0], interval[1]
-        return LoadState(*own, *bounds, self._feeder_baseline[step])
+        return LoadState._make((*own, *bounds, self._feeder_baseline[step]))
 
     def observe_backward(
         self, step: int, state: Floats, grad_interval: Floats, grad_state: Floats

@@ -86,7 +86,8 @@ class Problem:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Derive the rest afresh, so that a pickle outlives changes to it."""
-        vars(self).update(vars(Problem(*(state.get(name) for name in _DEFINING))))
+        defining = {name: state[name] for name in _DEFINING if name in state}
+        vars(self).update(vars(Problem(**defining)))
 
     def decode(self, observation: ArrayLike) -> Observation:
         """Name the parts of an observation, or of a batch of them, in physical units."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,7 +85,8 @@ class StoreBatch:
     ) -> None:
         """Take a step in rows `first` to `stop`; see `draw_stores`."""
         arrays = self._clock, self.state, requested, power, reported, sums, self._spare(first)
-        draw_stores(first, stop, *self._shared, *arrays)
+        arguments: tuple[Any, ...] = *self._shared, *arrays
+        draw_stores(first, stop, *arguments)
 
     def observe(self, first: int, stop: int, observation: NDArray[np.float32]) -> Floats:
         """Make those rows ready for their next step; see `observe_stores`."""

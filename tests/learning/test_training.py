@@ -19,10 +19,10 @@ from flexenv.baselines.learned import load_agent
 from flexenv.baselines.learned.agent import Agent
 from flexenv.baselines.learned.fitting import CONTROLS
 from flexenv.baselines.learned.sb3 import models
+from flexenv.baselines.learned.sb3.run import SB3Run
 from flexenv.baselines.learned.training import recipes
 from flexenv.baselines.learned.training.recipes import RECIPES
 from flexenv.baselines.learned.training.setting import Setting, mean_cost
-from flexenv.baselines.learned.sb3.run import SB3Run
 from flexenv.cli import main
 from flexenv.distributed import Network, check
 from flexenv.files.atomic import sole_use

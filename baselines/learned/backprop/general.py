@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def _members(
     step, exact = mix.step_minutes, mix.tasks is _EXACT
     signals = (random_signal(step, 100 * steps, random) for _ in range(3))
     plain = "WindFirming-v0" if exact else "WindFirmingCausal-v0"
-    options = {"step_minutes": step, "episode_steps": steps}
+    options: dict[str, Any] = {"step_minutes": step, "episode_steps": steps}
     envs = (FlexEnv(plain, loads=1, signal=signal, **options) for signal in signals)
     sources = [Source(env, length, random) for env in envs]
     foreseen = _built_in("WindFirming-v0", step, steps, length) if step >= 5 else sources[0]

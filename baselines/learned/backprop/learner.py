@@ -80,7 +80,8 @@ class Learner:
                 gradients.append(tape.unwind(network, group, stretch, weight * stride, taught))
             relative.append(cost * stretch.weight * per_cost)
         if gradients:
-            gradient = self._whitened(BidNetwork(*map(sum, zip(*gradients, strict=True))))
+            summed = (np.sum(each, axis=0) for each in zip(*gradients, strict=True))
+            gradient = self._whitened(BidNetwork(*summed))
             rate = recipe.learning_rate * min((number + 1) / _WARM_UP, 1) * (1 - progress)
             self._optimiser.update(self._weights, gradient, rate)
             for weights in self._weights:

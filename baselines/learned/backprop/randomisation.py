@@ -5,8 +5,10 @@ dozen loads can stand for a hundred, or for thousands, at a fraction of the work
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from flexenv import devices
@@ -56,8 +58,8 @@ def varied(fleet: Fleet, random: Random) -> Fleet:
         fleet,
         ramp_min=fleet.ramp_min * ramp,
         ramp_max=fleet.ramp_max * ramp,
-        energy_min=-np.inf if unlimited else low,
-        energy_max=np.inf if unlimited else high,
+        energy_min=np.where(unlimited, -np.inf, low),
+        energy_max=np.where(unlimited, np.inf, high),
         weight=fleet.weight ** random.uniform(0, 1.3) * weight,
     )
 
@@ -71,13 +73,13 @@ def random_devices(count: int, windowed: Fleet | None, random: Random) -> tuple[
     def about(usual: float, spread: float) -> Floats:
         return usual * _factors(spread, count, random)
 
-    def room() -> dict[str, Floats]:
+    def room() -> dict[str, Any]:
         shell = {"resistance": about(2, 0.3), "capacitance": about(2, 0.4)}
         return {"power": about(5.6, 0.15), "comfort": about(1, 0.4), **shell}
 
     power, plug = about(7, 0.4), about(9, 0.35)
     feeds = (random.random(count) < random.uniform(-1, 1.5)).astype(np.float64)
-    kinds = [
+    kinds: list[Any] = [
         devices.Batteries(
             power=power,
             capacity=power * about(2, 0.8),
@@ -139,6 +141,6 @@ def _factors(spread: float, count: int, random: Random) -> Floats:
     return np.exp(spread * (random.normal() + random.normal(size=count) / 2))
 
 
-def _spread(places: Floats, count: int, random: Random) -> Floats:
+def _spread(places: NDArray[np.intp], count: int, random: Random) -> NDArray[np.intp]:
     """One of `places` from each of `count` equal runs, so each kind of load keeps its share."""
     return places[((np.arange(count) + random.random(count)) * len(places) / count).astype(np.intp)]

@@ -121,6 +121,7 @@ class FleetGroup:
         plain, feeders = Bidders(dynamics.joined, count), dynamics.feeders
         scales = Scales.of(plain.total, plain.response, [each.rms for each in statistics])
         self.feeder = feeders.index if feeders else np.zeros(dynamics.shape[1], np.intp)
+        self.feeders: int
         self.feeders, penalty = (feeders.rating.shape[1], feeders.penalty) if feeders else (1, 0.0)
         sizes = plain.size @ np.eye(self.feeders)[self.feeder]
         self.loads = BiddingLoads(dynamics.joined, scales)

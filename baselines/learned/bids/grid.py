@@ -1,13 +1,13 @@
 """The grid's part of a step, for B fleets that may differ: from sums to a broadcast."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from flexenv._checks import Floats
 from flexenv._kernels import kernel
 from flexenv.controls.bids.loads import Singles
-from flexenv.controls.clearing import Prices, clearing_prices
+from flexenv.controls.clearing import Pieces, Prices, clearing_prices
 
 from .network import BidNetwork
 from .protocol import (
@@ -40,14 +40,6 @@ class Round(NamedTuple):
     prices: Prices
 
 
-class _Segments(NamedTuple):
-    """The straight pieces of the summed curves, each of which clears as one load would."""
-
-    index: Any  # type: ignore[assignment]
-    rating: Floats
-    penalty: float
-
-
 class Auctioneer:
     """Clears the summed curves.
 
@@ -63,7 +55,7 @@ class Auctioneer:
         self._scales, self._prices, self._sizes = scales, scales.prices(), sizes
         self._shares, self._feeders = sizes / scales.total, None
         if rating is not None:
-            self._feeders = _Segments(np.arange(sizes.shape[1]).repeat(PRICES - 1), rating, penalty)
+            self._feeders = Pieces(np.arange(sizes.shape[1]).repeat(PRICES - 1), rating, penalty)
 
     def correction_unit(self, delay: int) -> Floats:
         """(B,), kW. On a prompt network a large fleet gains next to nothing by missing s(t)."""

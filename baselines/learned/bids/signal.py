@@ -97,7 +97,7 @@ class SignalInputs:
         hours_left = moment.steps_left[..., None] * (self._step_minutes / 60)
         parts = [
             np.arcsinh(_GAIN * gaps / rms, dtype=np.float32),
-            np.arcsinh(now / rms * [0.7, 5], dtype=np.float32) * np.float32([1, 0.5]),
+            np.arcsinh(now / rms * [0.7, 5], dtype=np.float32) * np.array([1, 0.5], np.float32),
             np.log(sizes + 0.1, dtype=np.float32) + 0.4,
             self._errors[np.arange(slot.shape[1]) % len(self._errors), slot],
             clock_features(moment.minute, moment.hour),

@@ -7,7 +7,6 @@ import numpy as np
 
 from flexenv import rollout
 from flexenv._checks import Floats
-from flexenv.loads.devices import WATER_HEATER
 from flexenv.scoring.results.statistics import ratio_of_sums
 from flexenv.scoring.rollout import Episode
 from flexenv.simulation.hindsight import storage_bounds
@@ -51,7 +50,9 @@ def devices(days: Days, synthetic: bool) -> Results:
 def strays(episode: Episode) -> dict[str, Floats]:
     """By how much each device passed its limits at its worst, and each car that left was short."""
     temperature, charge, delivered = episode.readings
-    tanks, degrees = episode.problem.fleet.kind == WATER_HEATER, _worst(temperature)
+    degrees, tanks = _worst(temperature), np.zeros(len(episode.problem.fleet), np.bool_)
+    for group in episode.problem.fleet.groups:
+        tanks[group.places] = group.kind == "water_heater"
     hours_left = storage_bounds(episode.problem, episode.scenario).hours_left
     leaving = np.isclose(hours_left, episode.problem.step_minutes / 60)
     short = (delivered.low - delivered.value)[:, episode.problem.stores.index][leaving]

@@ -191,12 +191,12 @@ def _repeated(fleet: Fleet, counts: NDArray[np.intp]) -> Fleet:
     return replace(repeated, names=_numbered(fleet.names, counts)) if fleet.names else repeated
 
 
-def _numbered(names: Sequence[str], counts: NDArray[np.intp]) -> list[str]:
-    return [
+def _numbered(names: Sequence[str], counts: NDArray[np.intp]) -> tuple[str, ...]:
+    return tuple(
         name if count == 1 else f"{name} {number}".strip()
         for name, count in zip(names, counts.tolist(), strict=True)
         for number in range(1, count + 1)
-    ]
+    )
 
 
 def _too_many(table: Table, loads: float) -> ValueError:

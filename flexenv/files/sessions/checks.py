@@ -41,7 +41,7 @@ def possible(
     rows = rows[np.lexsort((energy[rows], *times[rows].T[::-1], charger[rows]))]
     again = (np.diff(np.c_[charger, times, energy][rows], axis=0, prepend=np.nan) == 0).all(axis=1)
     _note_dropped(table, lines, energy, rows[again], "repeated row", "")
-    return rows[~again]
+    return np.asarray(rows[~again])
 
 
 def check_energy_unit(table: Table, lines: Lines, energy: Floats) -> None:

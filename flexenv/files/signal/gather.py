@@ -179,8 +179,8 @@ def _unrolled(table: Table) -> Table:
     names += [f"{c} column {c.index + 1}" if c.name == _VALUE else c.name for c in others]
     sample = [row for _, row in islice(one_value_a_row(), SAMPLE_ROWS)]
     source = replace(table.source, rows=one_value_a_row, length=len(rows) * len(across))
-    layout = {"names": names, "sample": sample, "usual_length": len(names), "header": []}
-    return replace(table, source=source, has_footer=False, **layout) if rows else table
+    turned = replace(table, source=source, has_footer=False, names=names, header=[])
+    return replace(turned, sample=sample, usual_length=len(names)) if rows else table
 
 
 def _are_midnights(cells: list[str]) -> bool:

@@ -40,7 +40,7 @@ class Recording:
 
     def rows(self, index: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Recording":
         """A selection of the rows."""
-        arrays = {key: each for key, each in vars(self).items() if isinstance(each, np.ndarray)}
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **{key: array[index] for key, array in arrays.items()})
 
 
@@ -83,7 +83,7 @@ class TableReader:
 
     def _read(self, chunk: Chunk) -> list[NDArray[Any]]:
         values = np.stack([self._numbers.checked(chunk, each) for each in self._columns], axis=1)
-        arrays = [chunk.lines, values, self._directions.read(chunk)]
+        arrays: list[NDArray[Any]] = [chunk.lines, values, self._directions.read(chunk)]
         if not self._times.columns:
             return arrays
         read, counts = self._times.read(chunk)

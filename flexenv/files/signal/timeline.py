@@ -43,7 +43,7 @@ class Timeline:
 
     def where(self, row: int | np.integer) -> str:
         """A place for a message to begin with."""
-        return self.parts[self.owners[row]].source.where(self.lines[row])
+        return str(self.parts[self.owners[row]].source.where(self.lines[row]))
 
     def keep(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> None:
         """Select or reorder the rows."""

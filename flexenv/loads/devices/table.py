@@ -203,7 +203,8 @@ class Devices:
         return f"<Devices: {', '.join(f'{n:,} {name}' for name, n in counts if n)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Devices, **self._columns), (self.kind, self.own_kinds)
+        columns: dict[str, Any] = self._columns
+        return partial(Devices, **columns), (self.kind, self.own_kinds)
 
 
 def _resolved(kind: Kind | str) -> Kind:

@@ -82,7 +82,7 @@ class Thermal(Device):
         set_point = wanted[rooms[worst[1]]]
         cause = "they are too weak for it" if stray[worst] < 0 else "they work only one way"
         return (
-            f"in {far.sum():,} of {len(far):,} episode(s) tried, the weather takes rooms with "
+            f"in {far.sum():,} of {far.size:,} episode(s) tried, the weather takes rooms with "
             f"{self.plural} over {FAR:g} °C from their set point (one set to "
             f"{set_point:g} °C reaches {set_point + self.heats * stray[worst]:.1f} °C), because "
             f"{cause}. That counts as no breach, since comfort is measured from where the "

@@ -63,7 +63,7 @@ class PriceSystem(ABC):
         direction, before = np.zeros_like(moves), 1.0
         for _ in range(_MOST_ITERATIONS):
             estimate = self._precondition(rest)
-            size = np.vdot(estimate, rest)
+            size = float(np.vdot(estimate, rest))
             if not size > 0:
                 break
             direction = estimate + size / before * direction
@@ -128,7 +128,7 @@ class DensePrices(PriceSystem):
         self._rows, self._exact = np.concatenate(parts), self._near < 0
         if not len(self._rows):
             return summed.T
-        return blas.dsyrk(-1.0, self._rows.T, 1.0, summed.T, 0, 1, 1)
+        return np.asarray(blas.dsyrk(-1.0, self._rows.T, 1.0, summed.T, 0, 1, 1))
 
     def _precondition(self, surplus: Floats) -> Floats:
         moves = surplus.copy()

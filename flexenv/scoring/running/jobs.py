@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import __version__
+from ..._version import __version__
 from ...adapters.agents import call_factory
 from ...distributed import DistributedPolicy, check
 from ...simulation.problem import NotApplicable

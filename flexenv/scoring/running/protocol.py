@@ -12,8 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ... import __version__
 from ..._checks import minutes, one_of, whole
+from ..._version import __version__
 from ...distributed import Network
 from ...envs.single import FlexEnv
 from ...files.zones import zone_name

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ... import __version__
+from ..._version import __version__
 from ...tasks import find_task
 from ..results import store
 from ..results.store import Row

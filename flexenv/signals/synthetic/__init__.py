@@ -2,11 +2,11 @@
 
 from ..._checks import one_of
 from ..signal import Signal
-from .imbalance import IMBALANCE
+from .imbalance import IMBALANCE as IMBALANCE
 from .noise import correlated as correlated
 from .source import SPLITS as SPLITS
 from .source import SyntheticSignal as SyntheticSignal
-from .wind import WIND
+from .wind import WIND as WIND
 
 SIGNALS = {"wind": WIND, "imbalance": IMBALANCE}
 
