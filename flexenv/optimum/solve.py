@@ -163,7 +163,7 @@ def _playable(
     better = disk.read(path, charging.shape) if cache else None
     if better is None:
         first = Plan(proof.cost, schedule, charging)
-        better = search(program, stores, relaxed, first, enough).astype(np.float64)
+        better = search(program, stores, relaxed, first, enough).astype(float)
         if cache:
             disk.write(path, better)
     with contextlib.suppress(ValueError):  # those directions could not be certified

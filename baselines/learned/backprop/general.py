@@ -20,7 +20,7 @@ from .learner import Learner
 from .randomisation import log_uniform, miniature, random_devices, random_signal, varied
 from .training_data import FleetGroup, Member, Source
 
-_DEVICES = ("Batteries-v0", "Batteries-v0", "Thermal-v0", "Thermal-v0", "Charging-v0")
+_DEVICES = ("Batteries-v0", "Batteries-v0", "Thermal-v0", "Charging-v0", "Charging-v0")
 _HOMES, _FEEDERS = ("Homes-v0",), ("Neighbourhood-v0",)
 _STORES = _DEVICES, _HOMES, _FEEDERS
 _CAUSAL, _OPT_OUT = ("WindFirmingCausal-v0",), ("WindFirmingOptOut-v0",)
@@ -38,7 +38,7 @@ class Mix(NamedTuple):
 
 
 WITH_STORES = (
-    *(Mix(12, _DEVICES), Mix(6, _HOMES), Mix(4, _FEEDERS)),
+    *(Mix(12, _DEVICES), Mix(6, _HOMES), Mix(6, _FEEDERS)),
     *(Mix(4, _DEVICES, 15), Mix(4, _HOMES, 15), Mix(1, _FEEDERS, 15)),
     *(Mix(1, tasks, step) for tasks in (_DEVICES, _HOMES) for step in (1, 2, 30, 60, 60)),
     *(Mix(1, _DEVICES, 1), Mix(1, _DEVICES, 1 / 4), Mix(1, _DEVICES, 10)),
@@ -46,15 +46,15 @@ WITH_STORES = (
     *(Mix(1, _HOMES, 15, _LATE), Mix(1, _DEVICES, 5, _LOSSY), Mix(1, _HOMES, 5, _LOSSY)),
 )
 WINDOWED = (
-    *(Mix(9, _CAUSAL), Mix(4, _OPT_OUT), Mix(9, _EXACT)),
+    *(Mix(9, _CAUSAL), Mix(4, _OPT_OUT), Mix(13, _EXACT)),
     *(Mix(1, tasks, step) for tasks in (_CAUSAL, _EXACT) for step in (1, 2, 15, 15, 60)),
     *(Mix(3, _CAUSAL, 5, _LATE), Mix(2, _EXACT, 5, _LATE), Mix(1, _CAUSAL, 5, Network(delay=2))),
     *(Mix(1, _CAUSAL, 5, _LOSSY), Mix(1, _EXACT, 5, _LOSSY), Mix(1, _CAUSAL, 30)),
 )
-RECIPE = Backprop(3000, stretch=288, fleets=32, loads=20)
+RECIPE = Backprop(6000, stretch=288, fleets=32, loads=20)
 """Its steps are updates."""
 
-_AT_HOME = 0.4  # the share of fleets that meet their task's own setting, at its own step
+_AT_HOME = 0.5  # the share of fleets that meet their task's own setting, at its own step
 _WINDOWED_STRETCH = 56
 
 

@@ -44,7 +44,7 @@ class BackpropRun(Training):
     def _prepare(self, saved: Record | None) -> None:
         saved = saved or {"done": 0}
         self._done: int = saved["done"]
-        self._begun: int = saved.get("begun", saved["done"])  # when this network was new
+        self._begun: int = ({"begun": self._done} | saved)["begun"]  # when this network was new
         self._state = saved["arrays"] if "begun" in saved else None
 
     @cached_property

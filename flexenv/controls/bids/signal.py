@@ -133,8 +133,8 @@ def clock_features(minute: Floats, hour: Floats) -> NDArray[np.float32]:
     """(..., 8): two harmonics each of the hour and of the day, which is zero where it is NaN."""
     turns = np.stack([minute / 60, minute / 30, hour / 24, hour / 12], axis=-1)
     angles = (2 * np.pi * turns).astype(np.float32)
-    turns: Singles = np.concatenate([np.sin(angles), np.cos(angles)], axis=-1)
-    return np.nan_to_num(turns, copy=False)
+    clock: NDArray[np.float32] = np.concatenate([np.sin(angles), np.cos(angles)], axis=-1)
+    return np.nan_to_num(clock, copy=False)
 
 
 def slots_of(minute: Floats) -> NDArray[np.intp]:
