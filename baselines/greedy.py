@@ -23,7 +23,7 @@ class Greedy(Policy):
 
     Example:
         >>> import gymnasium as gym
-        >>> env = gym.make("flexenv/Homes-v0", n_loads=8)
+        >>> env = gym.make("flexenv/Homes-v0", loads=8)
         >>> action, _ = Greedy(env).predict(env.reset(seed=0)[0])
         >>> action.shape
         (8,)

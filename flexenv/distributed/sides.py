@@ -95,6 +95,11 @@ class LoadSide(ABC):
     Args:
         problem: describes only the loads that this instance holds, which may be a single one.
         constants: gives sums and extremes over the whole fleet.
+
+    Example:
+        >>> class Loads(LoadSide):
+        ...     def request(self, own, state):
+        ...         return own.heard[..., 0] / self.problem.fleet.weight, state
     """
 
     def __init__(self, problem: Problem, constants: Constants) -> None:
@@ -121,6 +126,11 @@ class GridSide(ABC):
 
     Args:
         problem: what the grid knows before an episode.
+
+    Example:
+        >>> class Grid(GridSide):
+        ...     def broadcast(self, seen, state):
+        ...         return seen.forecast[:, :1] / self.problem.loads, state
     """
 
     broadcast_size = 1

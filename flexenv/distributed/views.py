@@ -25,6 +25,10 @@ class Summed(NamedTuple):
 
     Attributes:
         feeder_totals: (B, F, K). Load i adds to row `own.feeder[i]`, where `own.connected`.
+
+    Example:
+        >>> Summed(np.zeros((8, 1, 2))).feeder_totals.shape
+        (8, 1, 2)
     """
 
     feeder_totals: NDArray[Any]

@@ -49,7 +49,17 @@ def bids_control(env: Any, *, reward: str = "difference") -> VectorEnv[Any, Any,
 
     The first number is the bid's value: above zero, the load draws less. The second is its
     stiffness: above zero, the load keeps nearer to its last power or, if a device, to its baseline.
-    Actions of zero are `Greedy`. The arguments, result and errors are those of `shared_control`.
+    Actions of zero are `Greedy`.
+
+    Args:
+        env: a vector environment, or a single one, which then restarts in the step that ends it.
+        reward: "team" or "difference", as for `shared_control`.
+
+    Returns:
+        The vector environment of one row a load.
+
+    Raises:
+        ValueError: if a wrapper has changed `env`'s spaces.
 
     Example:
         >>> import gymnasium as gym

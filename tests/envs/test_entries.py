@@ -18,7 +18,7 @@ from flexenv.cli import main
 from flexenv.envs.single import FlexEnv
 from flexenv.loads import standard
 
-TASK, ID, EPISODES = "Homes-v0", "flexenv/Homes-v0", range(8)
+TASK, ID, EPISODES = "Homes-v0", "flexenv/Homes-v0", range(16)
 TIMES = pd.date_range("2024-07-01 12:00", periods=32, freq="5min", tz="UTC", name="time")
 WAVE = pd.Series(np.sin(np.arange(32.0) + 1).round(3), TIMES, name="power")
 LOG = pd.DataFrame({"charger": ["a"], "arrival": TIMES[:1], "departure": TIMES[-1:], "energy": 17})
@@ -135,6 +135,8 @@ def optimum(options):
     options = {name: value for name, value in options.items() if value is not USUAL.get(name)}
     fleet, kilowatts = options.pop("fleet", standard.homes(5)), options.pop("reference", [9.0] * 4)
     given = {name: value for name, value in options.items() if value is not None}
+    undated = {"weather": [38.0] * 4, "sessions": [(0, 0.0, 0.3, 1.0)]}  # as a lone reference is
+    given |= {name: value for name, value in undated.items() if name in given}
     return flexenv.solve_optimum(fleet, kilowatts, **given, progress=False).cost
 
 
@@ -172,7 +174,7 @@ def bench(options):
 def train(options):
     words = ["train", "--algorithm", "backprop", "--steps", "1"]
     return command(
-        words, options, lambda out: pd.read_csv(out / "learning_curve.csv")["agent"].tolist()
+        words, options, lambda out: pd.read_csv(out / "learning_curve.csv").values.tolist()
     )
 
 
@@ -205,7 +207,7 @@ ENTRIES = {
     ),
     "benchmark": (benchmark, but("max_episode_steps"), True),
     "flexenv bench": (bench, but(*NO_FLAG), True),
-    "flexenv train": (train, but(*NO_FLAG, "split", "hold_out", "qos", "loss", "delay"), False),
+    "flexenv train": (train, but(*NO_FLAG, "split", "hold_out", "qos"), False),
 }
 
 

@@ -65,7 +65,7 @@ def test_on_devices_the_shared_agent_beats_the_paper(task):
     [
         (Fleet.paper(3), "WindFirmingCausal-v0"),
         (Fleet.of(HeatPumps()), "Thermal-v0"),
-        (Fleet.of(HeatPumps(), Batteries(power=3, capacity=5)), "Homes-v0"),
+        (Fleet.of(HeatPumps(), Batteries(power=3, capacity=5), Fleet.mixed(1)), "Homes-v0"),
     ],
 )
 def test_the_shared_agent_is_chosen_by_the_kinds_of_load(fleet, trained_on):

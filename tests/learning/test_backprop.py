@@ -102,7 +102,7 @@ def test_training_beats_greedy_on_other_days(tmp_path):
 
 
 def test_it_trains_on_a_users_task_of_their_own_devices(tmp_path):
-    pumps = runpy.run_path(str(ROOT / "examples" / "own_device.py"))["fleet"]
+    pumps = runpy.run_path(str(ROOT / "examples" / "own_device.py"))["PoolPumps"](power=[1, 2, 3])
     defaults = {"step_minutes": 60, "episode_steps": 24}
     task = flexenv.register_task("Pools-v0", fleet=pumps, share=0.2, **defaults)
     checked = Setting.checked(task, None, None, "backprop", 0, None, {}, Network(loss=0.1))
@@ -115,8 +115,9 @@ def test_it_trains_on_a_users_task_of_their_own_devices(tmp_path):
 
 
 def test_the_packaged_agents_recipe_runs(monkeypatch):
-    stores = (general.Mix(1, general.FEEDERS, 60, Network(loss=0.1)),)
-    monkeypatch.setattr(general, "POOLS", (stores, (general.Mix(1, general.EXACT, 60),)))
+    stores = (general.Mix(1, general._FEEDERS, 60, Network(loss=0.1)),)
+    monkeypatch.setattr(general, "WITH_STORES", stores)
+    monkeypatch.setattr(general, "WINDOWED", (general.Mix(1, general._EXACT, 60),))
     learner = general.general_learner(0, replace(general.RECIPE, fleets=6))
     before = learner.network.tell
     assert learner.update(0, 0) == pytest.approx(1)
@@ -144,7 +145,7 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(tmp_path):
         BackpropRun.of(setting(), tmp_path / "whole", 4000)
 
 
-@pytest.mark.parametrize(("version", "cost"), [(2, 46.382384), (3, 0)])
+@pytest.mark.parametrize(("version", "cost"), [(2, 46.382384), (3, 46.498566)])
 def test_a_stored_run_loads_and_resumes(version, cost, tmp_path, recwarn):
     folder = shutil.copytree(STORED / f"agent-v{version}", tmp_path / "run")
     run = BackpropRun.of(setting("Homes-v0", 5, {"fleets": 2}, episode_steps=12), folder, 72)

@@ -118,9 +118,9 @@ def test_the_forecast_finds_a_rule_that_depends_on_the_time_of_the_hour():
     """The reference is noise, but flips its sign from :00 to :05."""
     values = np.random.default_rng(0).normal(size=(3000, 12))
     values[:, 1] = -values[:, 0]
-    weights = Regression.of(SignalStatistics.of([values.ravel()], 5.0, "noise"), 5.0, 0).weights
+    weights, errors = Regression.of(SignalStatistics.of([values.ravel()], 5.0, "noise"), 5.0, 0)
     assert weights[0, AHEAD, 0] == pytest.approx(-1, abs=0.02)
-    assert abs(weights[2, :, 0]).max() < 0.1
+    assert errors[0, 0] < 0.1 and errors[2, 0] > 0.95
 
 
 @pytest.mark.parametrize("step", [1 / 600, 1 / 6, 1, 5, 7, 60, 1440])

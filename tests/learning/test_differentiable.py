@@ -1,8 +1,6 @@
 """The differentiable simulator against the real one, and its gradients against differences."""
 
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -156,9 +154,3 @@ def test_what_it_cannot_do_is_refused():
         batch.step(np.zeros(3))
     with pytest.raises(ValueError, match="power"):
         batch.step(np.full((2, 3), np.nan))
-
-
-def test_the_manuals_code_gives_a_gradient():
-    page = (Path(__file__).parents[2] / "docs" / "learning.md").read_text("utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names := {})
-    assert names["share"].grad.abs().min() > 0

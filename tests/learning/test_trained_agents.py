@@ -1,12 +1,10 @@
 """Live models, saved ones and plain functions get their true score, or a refusal."""
 
 import pickle
-import re
 import warnings
 from collections import OrderedDict
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import cloudpickle
 import gymnasium as gym
@@ -359,15 +357,3 @@ def test_a_network_or_a_function_in_place_of_a_factory_gets_a_remedy_that_works(
         *mistakes
     }
     assert rows["remedy"]["cost"] == pytest.approx(cost(act))
-
-
-def test_the_manuals_code_gives_a_table(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "your-agent.md").read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "__main__"}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    results = names["results"]
-    costs = {row["policy"]: row.get("cost") for row in results.rows}
-    assert not results.failures
-    assert set(costs) == set(names["policies"])
-    assert costs["live"] == costs["saved"]

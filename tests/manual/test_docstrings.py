@@ -36,7 +36,7 @@ def test_each_argument_is_described(name):
         return
     text = inspect.getdoc(value)
     entries = " ".join(re.findall(r"^ +([\w, *]+):", text, re.M))
-    described = {*re.findall(r"\w+", entries), "self"}
+    described = {*re.findall(r"\w+", entries), "_", "__"}
     assert not set(inspect.signature(value).parameters) - described
     assert inspect.isclass(value) or "Returns:" in text
 

@@ -71,6 +71,11 @@ def test_a_pages_code_runs(page, reader, command):
         else:
             exec(compile(block, page.name, "exec"), names)
     assert not ("results" in names and names["results"].failures)
+    if page.stem == "train":
+        assert names["share"].grad.abs().min() > 0
+    if page.stem == "own-agent":
+        costs = {row["policy"]: row["cost"] for row in names["results"].rows}
+        assert set(costs) == set(names["policies"]) and costs["live"] == costs["saved"]
     if page.stem == "tutorial":
         for policy in ("mine.py:Thrifty", "my-agent", "mpc"):
             assert re.search(rf"^{policy}\b.* \d+\.\d+", out, re.M)

@@ -32,7 +32,7 @@ def test_it_keeps_the_papers_rules_with_messages_that_do_not_grow_with_the_fleet
 
 @pytest.mark.parametrize("name", ["hours", "growth", "penalty", "hedge", "rungs"])
 def test_each_constant_is_an_argument_that_matters_and_is_checked(name):
-    env = gym.make("flexenv/Homes-v0", loads=10, episode_steps=24)
+    env = gym.make("flexenv/Homes-v0", loads=10, reference=25 * np.sin(np.arange(72) / 9))
     usual, other = (rollout(env, SharingADMM(env, **given), 0).cost for given in ({}, {name: 3}))
     assert usual != other
     with pytest.raises(ValueError, match=name):
