@@ -69,7 +69,9 @@ class Replaying(BidNetwork):
     """A network that is shown the inputs of an earlier pass, which the gradient takes as given."""
 
     def of_grid(self, inputs):
-        return super().of_grid(self.steps[0].inputs)
+        """No taught bid follows the grid's last steps, so the gradient leaves those out."""
+        taught = len(self.steps) > self.delay + 1
+        return BidNetwork.of_grid(self if taught else self.unmoved, self.steps[0].inputs)
 
     def of_loads(self, own, contexts, rows):
         self.steps.pop(0)
@@ -87,12 +89,12 @@ def test_the_weights_gradient_matches_finite_differences(task, delay):
     steps = [None, *tape.steps.values()]
     for name, slope in gradient._asdict().items():
         costs, length = [], np.linalg.norm(slope)
-        for step in (1e-3, -1e-3):
+        for step in (1e-4, -1e-4):  # a longer one crosses corners
             weights = getattr(network, name) + step * slope / length
             moved = Replaying(*network._replace(**{name: weights}))
-            moved.steps = list(steps)
+            moved.steps, moved.unmoved, moved.delay = list(steps), network, delay
             costs.append(tape.play(moved, group, stretch).sum())
-        assert (costs[0] - costs[1]) / 2e-3 == pytest.approx(length, rel=0.05), name
+        assert (costs[0] - costs[1]) / 2e-4 == pytest.approx(length, rel=0.02), name
 
 
 def test_training_beats_greedy_on_other_days(tmp_path):

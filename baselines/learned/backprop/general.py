@@ -51,7 +51,7 @@ WINDOWED = (
     *(Mix(3, _CAUSAL, 5, _LATE), Mix(2, _EXACT, 5, _LATE), Mix(1, _CAUSAL, 5, Network(delay=2))),
     *(Mix(1, _CAUSAL, 5, _LOSSY), Mix(1, _EXACT, 5, _LOSSY), Mix(1, _CAUSAL, 30)),
 )
-RECIPE = Backprop(6000, stretch=288, fleets=32, loads=20)
+RECIPE = Backprop(6000, stretch=288, fleets=32, loads=20, learning_rate=8e-3)
 """Its steps are updates."""
 
 _AT_HOME = 0.5  # the share of fleets that meet their task's own setting, at its own step

@@ -34,7 +34,7 @@ class Backprop:
     groups: int = 12  # which take turns
     taught: int = 48  # about how many steps of a stretch the network learns from
     widths: tuple[int, int, int] = (48, 128, 48)  # of a load's layers, the grid's and the context
-    learning_rate: float = 8e-3  # at the start; it falls linearly to zero
+    learning_rate: float = 1.2e-2  # at the start; it falls linearly to zero
     weight_decay: float = 0.1  # without it, the weights wander off until a long run diverges
     calm: float = 0.15  # a stretch counts for the inverse of its cost to this power
     varied: float = 0.35  # the share of fleets that are unlike the task's
