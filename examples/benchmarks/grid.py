@@ -6,6 +6,7 @@ The folder holds BPA's 2013 and 2014 files, Elia's imbalance, RTE's frequency an
 The validation split is BPA 2013 and the first half of the other records' days, and the test split
 is the rest. A size of 2 halves the default `full_scale`. Steps finer than the data are left out.
 A cell's costs are summed over its days, which are played as one batch; no optimum is needed.
+It prints every cell, and then each policy's worst for each signal and step.
 
 The invented signals and PJM's wave, which is one episode of 40 minutes, are played only if named.
 """
@@ -97,8 +98,13 @@ def ratio(envs, episodes, make, greedy):
     try:
         policy = make(envs)
     except NotApplicable:
-        return "n/a"
-    return f"{cost(envs, episodes, policy) / greedy:.3f}"
+        return np.nan
+    return cost(envs, episodes, policy) / greedy
+
+
+def print_row(*cells):
+    shown = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("|", " | ".join(shown), "|", flush=True)
 
 
 def main():
@@ -117,8 +123,9 @@ def main():
     makers = [maker(name) for name in given.policies]
     warnings.simplefilter("ignore")  # of the files' gaps
 
-    print("| Signal | Size | Step | Task | Days |", " | ".join(given.policies), "|")
-    print("|---|--:|--:|---|--:|" + "--:|" * len(makers))
+    print_row("Signal", "Size", "Step", "Task", "Days", *given.policies)
+    print_row(*["---"] * (5 + len(makers)))
+    found = {}
     for name in given.signals:
         signal, part = read(name, given.split, given.data)
         for text, size, task in itertools.product(given.steps, given.sizes, given.tasks):
@@ -127,10 +134,15 @@ def main():
                 continue
             envs, episodes = cell(task, signal, part, size, step, given.days, loads=given.loads)
             greedy = cost(envs, episodes, Greedy(envs))
-            ratios = " | ".join(ratio(envs, episodes, make, greedy) for make in makers)
-            print(
-                f"| {name} | {size:g} | {text} | {task} | {len(episodes)} | {ratios} |", flush=True
-            )
+            ratios = [ratio(envs, episodes, make, greedy) for make in makers]
+            print_row(name, f"{size:g}", text, task, len(episodes), *ratios)
+            found.setdefault((name, text), []).append(ratios)
+
+    print()
+    print_row("Signal", "Step", *given.policies)
+    print_row(*["---"] * (2 + len(makers)))
+    for place, ratios in found.items():
+        print_row(*place, *np.fmax.reduce(ratios))
 
 
 if __name__ == "__main__":

@@ -6,8 +6,7 @@
     seeds     those seeds against Greedy, with the share of days that each wins
     rivals    the packaged learned-bids against each of --rivals, on a network that may fail
     fleets    the packaged learned-bids on other fleets
-    sb3       Stable-Baselines3 behind each way to act; needs the `sb3` extra
-    ppo       train and replace the packaged `learned` and `learned-shared`; needs it too
+    ppo       train and replace the packaged `learned` and `learned-shared`; needs the `sb3` extra
 
 Agents train on synthetic signals. They are scored on --episodes days of --signal, or else of the
 task's test split, played side by side. Finished runs in --out are reused.
@@ -39,11 +38,6 @@ from flexenv.tasks import SUITES
 
 SEEDS = (0, 1, 2)
 CAUSAL = "WindFirmingCausal-v0"
-WAYS = {  # Stable-Baselines3's algorithm and the control: the seeds
-    **{("ppo", way): SEEDS for way in ("per-load", "price", "shared", "shared-residual", "bids")},
-    ("ppo", "residual"): [0],
-    ("sac", "price"): [0],
-}
 
 
 class Days:
@@ -175,16 +169,6 @@ def trained(out, task, algorithm, control, seed, steps=None):
     return folder
 
 
-def sb3(given):
-    print_head(f"Cost ÷ Greedy's on {CAUSAL}", "By seed")
-    days = Days(CAUSAL, given)
-    greedy = days.costs(Greedy(days.env)).sum()
-    for (algorithm, control), numbers in WAYS.items():
-        folders = [trained(given.out, CAUSAL, algorithm, control, seed) for seed in numbers]
-        costs = (days.costs(load_agent(folder, days.env)).sum() for folder in folders)
-        print_row(f"{algorithm} `{control}`", ", ".join(f"{cost / greedy:.3f}" for cost in costs))
-
-
 def package(folders, task, control):
     def least_cost(folder):
         with (folder / "learning_curve.csv").open() as file:
@@ -205,7 +189,7 @@ def ppo(given):
 
 
 def main():
-    parts = {part.__name__: part for part in (train, seeds, rivals, fleets, sb3, ppo)}
+    parts = {part.__name__: part for part in (train, seeds, rivals, fleets, ppo)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("parts", nargs="+", choices=parts)

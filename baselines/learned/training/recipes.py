@@ -69,7 +69,7 @@ RECIPES = {
 }
 SHARED_STORES = Recipe(30_000_000, 3200, 32, 4e-3, 0.93, -0.5, _ppo(16, 1600, 1, 0.6))
 WINDOWED = Backprop(3_000_000, stretch=56, fleets=32, loads=24)
-STORES = Backprop(8_000_000, stretch=288, fleets=24, loads=24, groups=24)
+STORES = Backprop(6_000_000, stretch=288, fleets=24, loads=24, groups=24)
 
 
 def recipe_for(algorithm: str, control: str, problem: Problem) -> Recipe | Backprop:
