@@ -195,11 +195,6 @@ def find_task(task: str | Task) -> Task:
     return TASKS[one_of("task", name, TASKS)]
 
 
-def task_name(task: str | Task) -> str:
-    """A task's name, given anything that `find_task` takes."""
-    return find_task(task).name
-
-
 @functools.cache
 def load_plugins() -> None:
     """Register the tasks that installed packages offer in the entry point group `flexenv.tasks`."""

@@ -158,3 +158,12 @@ def load_agent(path: str | os.PathLike[str], env: Any, *, any_task: bool = False
             "or load it with any_task=True"
         )
     return as_policy(env, origin, network, str(path))
+
+
+def __getattr__(name: str) -> Any:
+    """Pickles of release 0.1.0 look for the packaged agents here."""
+    if not name.startswith("Pretrained"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import packaged
+
+    return getattr(packaged, name)

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import flexenv
-from flexenv.cli import main
 
 SMALL = ["--task", "WindFirming-v0", "--loads", "6", "--episode-steps", "12"]
 POLICIES = """
@@ -66,16 +65,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     (tmp_path / "mine.py").write_text(POLICIES)
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(arguments))
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture
