@@ -78,7 +78,8 @@ def _notes(rows: list[Row]) -> list[str]:
     givers: dict[str, set[tuple[str, str]]] = defaultdict(set)
     for row in rows:
         for note in row.get("notes", ()):
-            givers[note].add((row["task"], row["policy"]))
+            if "scores divide by the bound" not in note:  # tables sum those up in one line
+                givers[note].add((row["task"], row["policy"]))
     ran = {(r["task"], r["policy"]) for r in rows if r["status"] == "ok" and "shipped" not in r}
     notes = []
     for note, pairs in givers.items():
