@@ -33,6 +33,7 @@ FIGURES = ("optimum", "lower_bound", "optimum_gap", "paper_cost")
 def optima(protocol: Protocol, setup: TaskSetup, episodes: Sequence[int]) -> dict[int, Row]:
     """Each episode's `FIGURES`, the solver's warnings under "optimum_notes", and any trace."""
     env, found, missing = setup.scored_env(protocol), {}, {}
+    keep_schedules = protocol.episodes != "all"  # a year of every task would fill 5 GB
     for episode in episodes:
         scenario = env.episodes.draw(seeding.np_random(protocol.seed)[0], {"episode": episode})
         traced = episode == setup.traced
@@ -42,7 +43,8 @@ def optima(protocol: Protocol, setup: TaskSetup, episodes: Sequence[int]) -> dic
             found[episode] = cached
             continue
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            best = optimum_of(env.problem, hindsight(env.problem, scenario), progress=False)
+            known = hindsight(env.problem, scenario)
+            best = optimum_of(env.problem, known, keep_schedules, progress=False)
         row: Row = {"optimum": best.cost, "lower_bound": best.lower_bound, "optimum_gap": best.gap}
         if caught:
             row["optimum_notes"] = [str(each.message) for each in caught]
