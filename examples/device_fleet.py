@@ -1,6 +1,6 @@
 """Describe a street's devices in a table, run a policy on them, and see what their owners see.
 
-The figures are illustrative. docs/device-files.md lists the columns.
+The figures are illustrative. docs/reference/device-files.md lists the columns.
 """
 
 import tempfile

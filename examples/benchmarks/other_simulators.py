@@ -1,6 +1,6 @@
 """Compare flexenv's devices with acnportal's and CityLearn's, on the same random days.
 
-docs/agreement.md says how to install the two. The exit status is 1 if they disagree.
+docs/background/agreement.md says how to install the two. The exit status is 1 if they disagree.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Measure every speed figure in docs/speed.md, each as a ratio within this run.
+"""Measure every speed figure in docs/background/speed.md, each as a ratio within this run.
 
     python examples/benchmarks/speed.py [--ev2gym PYTHON] [--only NAME ...]
 
