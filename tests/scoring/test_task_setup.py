@@ -137,7 +137,7 @@ def test_a_suite_gives_each_option_to_the_tasks_that_can_use_it():
     notes = [str(each.message).partition(":")[0] for each in said]
     assert "weather applies only to Thermal-v0, Homes-v0, Imbalance-v0, Neighbourhood-v0" in notes
     assert "sessions applies only to Charging-v0, Homes-v0, Imbalance-v0, Neighbourhood-v0" in notes
-    assert "full_scale has no effect on Balancing-v0" in notes
+    assert notes.count("full_scale has no effect on Balancing-v0") == 1
     assert sum(note.startswith("loads applies only to") for note in notes) == 1
     played = {task: stage.played for task, stage in made.setups.items()}
     assert len(played) == len(flexenv.tasks.SUITES["all"])

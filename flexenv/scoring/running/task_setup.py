@@ -140,11 +140,7 @@ def setups_of(
             users = ", ".join(name for name in found if name not in without)
             warnings.warn(f"{option} applies only to {users}: the rest have {cause}", stacklevel=2)
     with noting():  # tasks share a signal, and so most of what they have to say of it
-        setups = [TaskSetup.of(protocol, task) for task in found.values()]
-    unscaled = [setup.name for setup in setups if setup.played["full_scale"] is None]
-    if unscaled and protocol.options["full_scale"] is not None:
-        warnings.warn(f"full_scale has no effect on {', '.join(unscaled)}", stacklevel=2)
-    return setups
+        return [TaskSetup.of(protocol, task) for task in found.values()]
 
 
 def _tasks(
