@@ -61,7 +61,7 @@ plugins:
               returns_named_value: false
             docstring_section_style: list
             heading_level: 2
-            inherited_members: true
+            filters: ["!^_"]
             line_length: 88
             members: false
             members_order: source
