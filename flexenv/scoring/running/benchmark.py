@@ -52,7 +52,7 @@ def benchmark(
         full: score 52 evenly spread episodes a task.
         episodes: "all" for every episode, which is the protocol to cite; or how many to spread
             evenly over the signal; or their numbers. With neither this nor `full`, a quick look
-            draws 24 in proportion to the signal's energy and weights them back.
+            draws 16 in proportion to the signal's energy and weights them back.
         seed: of opt-outs, synthetic sessions and hot-water use, lost messages, and Python's global
             generators.
         loads: the size of each task's own fleet, 100 by default.

@@ -25,7 +25,7 @@ from ...tasks import OPTIONS, Task, find_task
 from . import checksums
 from .sampling import by_energy, spread
 
-QUICK_EPISODES, FULL_EPISODES = 24, 52
+QUICK_EPISODES, FULL_EPISODES = 16, 52
 
 Wanted = int | tuple[int, ...] | Literal["all"]
 
