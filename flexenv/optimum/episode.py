@@ -12,7 +12,7 @@ from .program import FeederLimits, Program, StoreLoads, WindowedLoads
 
 MAX_STEPS = 8_640  # a day at 10 s
 MAX_LOAD_STEPS = 3_000_000
-MAX_WINDOW_ENTRIES = 150_000_000  # of 8 bytes; 100 loads over a day at 10 s have 129,600,000
+MAX_WINDOW_ENTRIES = 300_000_000  # of 8 bytes; enough for a day of every task at 10 s
 
 
 def check_size(problem: Problem, steps: int) -> None:

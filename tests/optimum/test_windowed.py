@@ -12,9 +12,10 @@ from flexenv.baselines import Greedy
 from flexenv.optimum import certified
 from flexenv.optimum import solve as optimum
 from flexenv.optimum.certificate import certify
-from flexenv.optimum.episode import episode_program
+from flexenv.optimum.episode import check_size, episode_program
 from flexenv.optimum.program import Solution
 from flexenv.simulation.hindsight import Hindsight, hindsight
+from flexenv.tasks import SUITES
 
 
 def resized(fleet, factor, **others):
@@ -178,3 +179,11 @@ class TestCache:
 def test_bad_or_huge_problems_are_refused(loads, reference, message):
     with pytest.raises(ValueError, match=message):
         solve_optimum(Fleet.mixed(loads), reference)
+
+
+@pytest.mark.parametrize("task", SUITES["all"])
+def test_a_day_of_every_task_at_ten_seconds_is_within_the_limits(task):
+    day = {"step_minutes": "10s", "reference": np.zeros(8640)}
+    check_size(describe(gym.make(f"flexenv/{task}", **day)), 8640)
+    with pytest.raises(ValueError, match="over the limit"):
+        check_size(describe(gym.make(f"flexenv/{task}", loads=400, **day)), 8640)
