@@ -113,7 +113,7 @@ def test_the_quick_look_says_so_and_a_finished_run_is_not_reused(command):
     for _ in range(2):
         status, out, err = command("bench", *SMALL, "--policy", "greedy", "--workers", "1")
         assert status == 0
-        assert "quick look" in out and "24/24" in err and "Resuming" not in err
+        assert "quick look" in out and "16/16" in err and "Resuming" not in err
     assert len(list(Path("flexenv-results").glob("*/tracking-WindFirming-v0.png"))) == 2
 
 

@@ -65,7 +65,7 @@ class Protocol:
     ) -> "Protocol":
         """From the arguments of `benchmark`."""
         if "max_episode_steps" in options:
-            raise ValueError("max_episode_steps would cut a scored episode; give episode_steps")
+            raise ValueError("max_episode_steps would cut episodes; give episode_steps instead")
         for name in options:
             one_of("option", name, _UNSET)
         if loads is not None and options.get("fleet") is not None:
