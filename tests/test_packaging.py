@@ -24,7 +24,8 @@ def clone(tmp_path):
 
 
 def files(folder):
-    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()}
+    found = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    return {path.relative_to(folder) for path in found if path.is_file()}
 
 
 def test_the_source_archive_holds_tests_examples_and_docs(clone):
