@@ -58,18 +58,23 @@ def solved(env, days=DAYS):
     return statistics.mean(seconds), optima
 
 
+def quickest(env, day=0):
+    """The least seconds of three solves. The first also pays for its fresh memory."""
+    return min(solved(env, [day])[0] for _ in range(3))
+
+
 def steps(options):
     """Ten times the steps, as ten days or as one day in shorter steps; and a day at 10 s."""
     for task in SCALED:
         env, day = make(task), np.arange(288)
         days = [each.reference for each in played(env, Greedy(env), range(45, 55))]
-        usual = statistics.mean(solved(make(task, reference=each), [0])[0] for each in days)
-        longer = solved(make(task, reference=np.concatenate(days)), [0])[0]
+        usual = statistics.mean(quickest(make(task, reference=each)) for each in days)
+        longer = quickest(make(task, reference=np.concatenate(days)))
         print(f"{task}: a day takes {usual:.2f} s, and ten days {longer / usual:.0f} × that")
-        first = min(solved(make(task, reference=days[0]), [0])[0] for _ in range(3))
+        first = quickest(make(task, reference=days[0]))
         for parts in (10, 30):
             finer = np.interp(np.arange(288 * parts) / parts, day, days[0])
-            seconds = solved(make(task, reference=finer, step_minutes=5 / parts), [0])[0]
+            seconds = quickest(make(task, reference=finer, step_minutes=5 / parts))
             print(f"  at {300 // parts} s: {seconds:.1f} s, {seconds / first:.0f} × at 5 min")
 
 
@@ -81,7 +86,8 @@ def loads(options):
     squares = np.square(source["signal"].values[: 180 * 288]).reshape(180, 288)
     day = int(np.nanmean(squares, axis=1).argmax())
     for task in SCALED:
-        few, many = (solved(make(task, loads=n, **source), [day])[0] for n in (1_000, 5_000))
+        envs = [make(task, loads=loads, **source) for loads in (1_000, 5_000)]
+        few, many = (quickest(env, day) for env in envs)
         print(
             f"{task}, day {day}: {few:.1f} s for 1,000 loads and {many:.1f} s for 5,000, "
             f"{many / few / 5:.2f} × as long a load"

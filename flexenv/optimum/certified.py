@@ -15,10 +15,11 @@ PATIENCE = 4  # iterations without progress, after which a solution that is ACCE
 QUIET_SECONDS = 5.0  # between two lines of progress, and before the first
 
 # The first nearly always succeeds.
-_CAUTIOUS = SolverOptions(step_fraction=0.8, gap_floor=0.3, iterations=160, inexact=1e-4)
+_STRICT = SolverOptions(damping=0.0, harmless=0.0)
+_CAUTIOUS = _STRICT._replace(step_fraction=0.8, gap_floor=0.3, iterations=160, inexact=1e-4)
 _ATTEMPTS = (
     COLD,
-    SolverOptions(price=1e-4, step_fraction=0.9, gap_floor=0.1, inexact=1e-3),
+    _STRICT._replace(price=1e-4, step_fraction=0.9, gap_floor=0.1, inexact=1e-3),
     _CAUTIOUS._replace(price=1.0, slack=1.0, gap=1.0, dense_steps=4_032),
     _CAUTIOUS._replace(price=1e-8, dense_steps=4_032),
 )

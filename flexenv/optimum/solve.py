@@ -166,6 +166,8 @@ def _playable(
         better = search(program, stores, relaxed, first, enough).astype(float)
         if cache:
             disk.write(path, better)
+    if ((better > 0) == charging).all():
+        return schedule, proof.cost
     with contextlib.suppress(ValueError):  # those directions could not be certified
         found, own = certified(directed(program, stores, better > 0), cache, progress)
         if own.cost < proof.cost:

@@ -11,11 +11,12 @@ import pytest
 from hypothesis import example, given, settings
 from support import random_fleet, seeds
 
+from flexenv.loads.windowed.constraints import window_shares
 from flexenv.optimum.certificate import certify
 from flexenv.optimum.certified import _ATTEMPTS, certified
 from flexenv.optimum.episode import episode_program
-from flexenv.optimum.program import FeederLimits, Program, Solution, StoreLoads
-from flexenv.optimum.solver.iteration import WARM, Solver
+from flexenv.optimum.program import FeederLimits, Program, Solution, StoreLoads, WindowedLoads
+from flexenv.optimum.solver.iteration import COLD, WARM, Solver
 from flexenv.simulation.hindsight import Hindsight
 from flexenv.simulation.problem import Problem
 
@@ -78,6 +79,22 @@ def test_the_way_for_long_episodes_reaches_the_same_cost(seed):
     attempts = [options._replace(dense_steps=0) for options in _ATTEMPTS]
     with mock.patch("flexenv.optimum.certified._ATTEMPTS", attempts):
         assert certified(program, False, False)[1].cost == pytest.approx(dense.cost, rel=1e-5)
+
+
+@settings(max_examples=25)
+@given(seed=seeds)
+def test_long_windows_over_uneven_blocks_match_a_general_solver(seed):
+    rng = np.random.default_rng(seed)
+    steps, window = rng.integers(1, 70), rng.integers(1, 60)
+    lengths = rng.choice([[1, 1], [1, 2], [1, 9]][seed % 3], steps)
+    shares, rating = window_shares(lengths, window), rng.uniform(1, 5, 3)
+    reach = np.array([1, 0.3, 0.15])[:, None, None] * rating * np.ones((steps, 1))
+    loads = WindowedLoads(np.arange(3), rng.uniform(0.1, 2, 3), rating, shares, -reach, reach)
+    program = Program(rng.normal(3, 4, steps), 1.0 * lengths, np.ones(steps), (loads,))
+    true = least_cost(program)
+    for dense_steps in (0, steps):
+        solver = Solver(program, COLD._replace(dense_steps=dense_steps))
+        assert converged(solver).cost == pytest.approx(true, rel=1e-5)
 
 
 def test_a_start_from_a_poor_guess_mostly_converges_and_never_to_another_cost():

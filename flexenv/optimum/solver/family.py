@@ -8,7 +8,18 @@ from numpy.typing import NDArray
 from ..._checks import Floats
 from ..program import FeederLimits, LoadFamily, Solution, StoreLoads, WindowedLoads
 from . import stored, windowed
-from .fields import CONSTANTS, CURVATURE, DUAL, EXPOSURE, RATING, RESIDUAL, SCRATCH, SIDE, VALUE
+from .fields import (
+    CONSTANTS,
+    CURVATURE,
+    DUAL,
+    EXPOSURE,
+    PROXIMAL,
+    RATING,
+    RESIDUAL,
+    SCRATCH,
+    SIDE,
+    VALUE,
+)
 from .lanes import LANES, blocks_of
 
 
@@ -41,6 +52,7 @@ class FamilyState(ABC):
         shared = blocks_of(blocks, steps, factors), constants, spare, shares
         feeder = starts[1:].searchsorted(np.arange(blocks), "right")
         self.arrays, self.response = (self._data, *shared, feeder), (*shared, starts)
+        self._constants = constants
         self._price = loads.weight * loads.rating + price  # the usual size of each load's prices
         self.scale = float(self._price @ loads.rating)
         rating = np.zeros(blocks * LANES)  # a lane that only fills a block draws nothing
@@ -95,7 +107,8 @@ class WindowedState(FamilyState):
 
     def __init__(self, loads: WindowedLoads, price: float, feeders: FeederLimits | None) -> None:
         steps, bands = loads.shares.shape
-        super().__init__(loads, price, feeders, (steps, windowed.FIELDS, bands), loads.shares)
+        shape = steps, windowed.FIELDS, bands + windowed.PADDING
+        super().__init__(loads, price, feeders, shape, loads.shares)
         self._loads = loads
         for row in range(3):
             self._put(2 * row * SIDE + RESIDUAL, loads.low[row] / -loads.rating)
@@ -118,9 +131,13 @@ class WindowedState(FamilyState):
 class StoreState(FamilyState):
     sides = stored.SIDES
 
-    def __init__(self, loads: StoreLoads, price: float, feeders: FeederLimits | None) -> None:
+    def __init__(
+        self, loads: StoreLoads, price: float, feeders: FeederLimits | None, damping: float
+    ) -> None:
         shape = len(loads.keep), stored.FIELDS, stored.FACTORS
         super().__init__(loads, price, feeders, shape, np.empty((0, 0)))
+        own = self._constants[:, 0]
+        own[:, PROXIMAL] = stored.LEAST_PROXIMAL + damping * own[:, CURVATURE]
         self._loads = loads
         widest = np.maximum(-loads.level_min, loads.level_max).max(axis=0)
         self._level = np.maximum(widest, loads.rating * loads.gain[0])  # kWh, the level's scale

@@ -24,7 +24,8 @@ SCRATCH = 12
 CURVATURE = 0  # of its effort
 EXPOSURE = 1  # its cost for a unit of price and power
 RATING = 2  # kW; 0 in the lanes that only fill a block
-CONSTANTS = 3
+PROXIMAL = 3  # a store's only: how firmly a split step is held to the last iterate
+CONSTANTS = 4
 
 # The (COUPLING, feeders, T) table through which the loads meet. A fleet without feeders has one.
 PRICE = 0  # the grid's plus the feeder's

@@ -30,7 +30,9 @@ class SolverOptions(NamedTuple):
     gap_floor: float = 0.01  # how far one load's gap may fall below the fleet's
     iterations: int = 80
     dense_steps: int = 500  # the most for which the prices' whole matrix is factorised
+    damping: float = 0.02  # beyond those: the stores' proximal term, which eases that system
     inexact: float = 0.05  # of the duality gap: what a solve for the prices may leave
+    harmless: float = 1e-8  # of the cost: what it may always leave
 
 
 COLD = SolverOptions()
@@ -66,10 +68,11 @@ class Solver:
         reference, feeders, count = program.reference, program.feeders, program.feeder_count
         steps, capacity = len(reference), sum(loads.rating.sum() for loads in program.families)
         price = options.price * float((reference @ reference / steps) ** 0.5 + capacity / 100)
+        self._dense = steps <= options.dense_steps
         self._families = [
             WindowedState(loads, price, feeders)
             if isinstance(loads, WindowedLoads)
-            else StoreState(loads, price, feeders)
+            else StoreState(loads, price, feeders, 0.0 if self._dense else options.damping)
             for loads in program.families
         ]
         self._feeders = None
@@ -88,14 +91,13 @@ class Solver:
     def __iter__(self) -> Iterator[Estimate]:
         options, steps = self._options, len(self._program.reference)
         scale = steps * sum(family.scale * family.sides for family in self._families)
-        kind = DensePrices if steps <= options.dense_steps else BandedPrices
-        system = kind(self._families, self._compliance)
+        system = (DensePrices if self._dense else BandedPrices)(self._families, self._compliance)
         estimate, gap = self._sweep(np.zeros_like(self._prices), BEGIN, options.gap, options.slack)
         for _ in range(options.iterations):
             yield estimate
             if not (gap < np.inf and system.factor()):
                 return
-            tolerance = options.inexact * gap
+            tolerance = max(options.inexact * gap, options.harmless * estimate.cost)
             moves = system.solve(self._surplus, None, tolerance)
             self._sweep(moves, CORRECT, options.gap_floor * min(gap / scale, options.gap), 0.0)
             moves = system.solve(self._surplus, moves, tolerance)

@@ -25,7 +25,7 @@ from .response import add_response, apply_response
 _NEAR = 0.2  # of response over compliance, above which a feeder counts as near its rating
 _FEW_STEPS = 48  # in which to treat every feeder as near its rating is the quicker way
 _MOST_ITERATIONS = 500
-_WIDTH = 32  # steps, of a long plan's preconditioner
+_WIDTH = 16  # steps, of a long plan's preconditioner
 
 
 def loads_prices(prices: Floats) -> Floats:
@@ -149,11 +149,8 @@ class BandedPrices(PriceSystem):
 
     def __init__(self, families: Sequence[FamilyState], compliance: Floats) -> None:
         super().__init__(families, compliance)
-        width = max(_WIDTH, *(family.bands for family in families))
-        self._band, self._taper = (
-            np.empty((compliance.shape[1], width)),
-            1 - np.arange(width) / width,
-        )
+        self._band = np.empty((compliance.shape[1], _WIDTH))
+        self._taper = 1 - np.arange(_WIDTH) / _WIDTH
         self._pivots, self._shares = np.empty((2, *compliance[:-1].shape))
 
     def factor(self) -> bool:

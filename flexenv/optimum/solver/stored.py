@@ -27,9 +27,9 @@ DIAGONAL, _LEFT, _FADE, _RIGHT = range(4)
 _SPREAD = 4  # how far a unit force moves the level that the step inherits
 FACTORS = 5
 
-# A proximal term. The cost has no curvature in c - g, so a split step would answer a change of
+# The cost has no curvature in c - g. Without a proximal term a split step would answer a change of
 # price without bound, and rounding would swamp the last iterations.
-_PROXIMAL = 1e-5
+LEAST_PROXIMAL = 1e-5
 
 
 @helper
@@ -91,13 +91,15 @@ def _levers(loads: Block, t: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @helper
-def factor(loads: Block, curvature: Lanes, durations: Floats, scratch: Block) -> None:
+def factor(
+    loads: Block, curvature: Lanes, proximal: Lanes, durations: Floats, scratch: Block
+) -> None:
     """Eliminate the steps, from the last to the first."""
     later = everywhere(0.0)
     for t in range(len(durations) - 1, -1, -1):
         weight, shared, split = durations[t] * curvature, scratch[t, STIFFNESS + 1], loads[t, SPLIT]
-        charge = scratch[t, STIFFNESS] + split * _PROXIMAL
-        discharge = scratch[t, STIFFNESS + 2] + _PROXIMAL
+        charge = scratch[t, STIFFNESS] + split * proximal
+        discharge = scratch[t, STIFFNESS + 2] + proximal
         a, b = _shares(loads, t)
         on_charge, on_discharge = charge + weight + shared * a * a, weight + shared * b * b
         skewed = weight * shared * (a - b) * (a - b)

@@ -19,6 +19,7 @@ from .fields import (
     POWER_SUM,
     PRICE,
     PRICE_MOVE,
+    PROXIMAL,
     RATING,
     RESIDUAL,
     RHS,
@@ -113,7 +114,7 @@ def sweep(
         else:
             effort = stored.right_side(loads, curvature, exposure, durations, prices, scratch)
             if phase != CORRECT:
-                stored.factor(loads, curvature, durations, scratch)
+                stored.factor(loads, curvature, own[0, PROXIMAL], durations, scratch)
                 stored.set_factors(loads, rating * exposure, steps, factors)
             stored.solve(loads, everywhere(0.0), change)
 
