@@ -68,7 +68,7 @@ class MPC(Greedy):
         *,
         hours: float | None = None,
         growth: float | None = None,
-        hedge: float = 0.1,
+        hedge: float = 0.14,
         trust_minutes: float | None = None,
         gap: float = GAP,
     ) -> None:
@@ -84,7 +84,7 @@ class MPC(Greedy):
                 f"MPC plans {loads:,} loads × {blocks} steps, over its limit of "
                 f"{MAX_LOAD_STEPS:,}; use fewer loads or a shorter horizon"
             )
-        self._hedge = Hedge(checked_strength(hedge), onset=0.3, lean=0.5)
+        self._hedge = Hedge(checked_strength(hedge), onset=1.1)
         self._gap = positive("gap", gap)
         fade = usual[2] if trust_minutes is None else positive("trust_minutes", trust_minutes)
         beyond = np.maximum(self._blocks.middles + 1 - problem.horizon, 0) * step

@@ -10,10 +10,11 @@ from flexenv.distributed import GridProblem
 from flexenv.simulation.problem import Problem
 
 _RECENT_MINUTES = 100.0  # over which the reference's present size is averaged
-_LONG_RUN = 0.2  # the long-run variance's share in that size
+_LONG_RUN = 0.5  # the long-run variance's share in that size
 _PRIOR_MINUTES = 30.0  # without statistics, the guess is that correlations fade in this time…
 _PRIOR_WEIGHT_MINUTES = 5.0  # …and it counts as this much data
 _RIDGE = 1e-4  # of the variance
+_CAUTION = 1.5  # times the most negative eigenvalue of measured correlations, which is added
 _CONSECUTIVE = 12  # the lags or leads that are all used, before they start to double
 
 
@@ -77,7 +78,11 @@ class Forecaster:
         missed = statistics.forecast_rms if self._own else None
         errors = np.zeros(problem.horizon) if missed is None else missed**2
         phases = (np.arange(len(by_step))[:, None] + np.arange(len(by_step))) % len(by_step)
-        self._fit = self._fitted(by_step[phases], errors[self._leads][None], self._variance)
+        table, times = by_step[phases], np.union1d(self._times, _spaced(steps - 1))
+        # Those of a short record can contradict each other, and the fit would amplify that.
+        least = np.linalg.eigvalsh(_between(table, times, times))[:, :1]
+        ridge = _RIDGE - _CAUTION * np.minimum(least, 0)
+        self._fit = self._fitted(table, errors[self._leads][None], self._variance, ridge)
 
     def blank(self, batch: int) -> Memory:
         """The memory before an episode's first step."""
@@ -129,7 +134,11 @@ class Forecaster:
         return np.asarray((seen * measured + prior * guess) / (seen + prior))
 
     def _fitted(
-        self, correlation: Floats, errors: Floats, variance: Floats | float
+        self,
+        correlation: Floats,
+        errors: Floats,
+        variance: Floats | float,
+        ridge: Floats | float = _RIDGE,
     ) -> tuple[Floats, Floats]:
         """Solve the normal equations of several fits.
 
@@ -137,28 +146,30 @@ class Forecaster:
             correlation: (fits, P, L): of the reference p steps from now (modulo P) with later ones.
             errors: (fits or 1, leads), kW²: the mean squared errors of the shown forecast.
             variance: the reference's, kW²; one, or one a fit.
+            ridge: one, or (fits, 1): what is added to the diagonal.
 
         Returns:
             The (fits, regressors, steps) weights, and (fits, steps) `Expectation.hours` for a plan
             that ends with each step.
         """
-
-        def between(first: NDArray[np.intp], second: NDArray[np.intp]) -> Floats:
-            phase = np.minimum(first[:, None], second) % correlation.shape[1]
-            return np.asarray(correlation[:, phase, abs(first[:, None] - second)])
-
-        among, ahead = (between(self._times, to) for to in (self._times, np.arange(self._steps)))
+        among = _between(correlation, self._times, self._times)
+        ahead = _between(correlation, self._times, np.arange(self._steps))
         # Errors may be separate at each lead or shared by all, so allow for both.
         noise = np.sqrt(errors / (np.reshape(variance, (-1, 1)) + 1e-9 * errors + 1e-300))
         leads = len(self._leads)
         among[:, :leads, :leads] += noise[:, None] * noise[..., None] * (1 + np.eye(leads))
-        values, vectors = np.linalg.eigh(among)  # measured correlations can give negative values
-        floor = _RIDGE - 4 * np.minimum(values[:, :1], 0)
-        weights = vectors / (values + floor)[:, None] @ vectors.swapaxes(1, 2) @ ahead
+        among += np.reshape(ridge, (-1, 1, 1)) * np.eye(len(self._times))
+        weights = np.linalg.solve(among, ahead)
         mean = correlation[..., : self._steps].mean(axis=1)
         total = np.cumsum(2 * np.cumsum(mean, axis=1) - 1, axis=1)
         explained = (weights.cumsum(axis=2) * ahead.cumsum(axis=2)).sum(axis=1)
         return weights, np.sqrt(np.maximum(total - explained, 0)) * self._step / 60
+
+
+def _between(correlation: Floats, first: NDArray[np.intp], second: NDArray[np.intp]) -> Floats:
+    """(fits, first, second): the correlations between two sets of steps, counted from now."""
+    phase = np.minimum(first[:, None], second) % correlation.shape[1]
+    return np.asarray(correlation[:, phase, abs(first[:, None] - second)])
 
 
 def _spaced(most: int) -> NDArray[np.intp]:

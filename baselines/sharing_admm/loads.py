@@ -16,9 +16,8 @@ Indices = NDArray[np.intp]
 Projection = StoreProjection | WindowedProjection
 
 _OLDEST = 64  # steps; an older broadcast is shifted no further
-_HELD = 0.5  # of a free load's slope, which one at a limit reports
-_HEDGE_GROWTH = 1.4  # the hedge's price rises by this share over a plan
-_HEDGED_STEPS = 3.0  # over which a bid counts what its own power does to the hedge
+_HEDGE_GROWTH = 1.3  # the hedge's price rises by this share over a plan
+_HEDGED_STEPS = 7.0  # over which a bid counts what its own power does to the hedge
 
 
 class Loads(LoadSide):
@@ -85,7 +84,7 @@ class Loads(LoadSide):
         baseline = own.baseline.take(index, axis=1) if fleet.feeders else 0 * low
         head = np.stack([np.ones_like(low), baseline, room, offset, planned], axis=1)
         sending = own.connected.take(index, axis=1).astype(np.float64), own.feeder[index], totals
-        _send_plans(head, last, wishes, plans, step, self._growth, *sending)
+        _send_plans(head, last, wishes, plans, step, self._growth, family.held, *sending)
         _send_bids(bid, self._ladder, *sending)
         if own.delay:  # prices answer older plans, so a plan that moved at once would swing
             plans = last + (plans - last) / (1 + own.delay)
@@ -148,6 +147,7 @@ def _send_plans(
     plans: Floats,
     step: Floats,
     growth: Floats,
+    held: float,
     connected: Floats,
     feeder: Indices,
     totals: Floats,
@@ -162,7 +162,7 @@ def _send_plans(
         for k in range(slots):
             for j in range(loads):
                 plan, wish = plans[b, k, j], wishes[b, k, j]
-                free = 1.0 if plan == wish else _HELD
+                free = 1.0 if plan == wish else held
                 priced = wish - inertia[j] * last[b, k, j] + slope[j] * tilt[j] * growth[k]
                 values[j], slopes[j] = plan - free * priced, free * slope[j]
             _add(values, connected[b], feeder, totals[b], HEAD + k)

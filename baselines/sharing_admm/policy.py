@@ -51,8 +51,8 @@ class SharingADMM(DistributedPolicy):
         hours: float | None = None,
         growth: float | None = None,
         penalty: float = 0.15,
-        hedge: float = 0.27,
-        rungs: int = 11,
+        hedge: float = 0.36,
+        rungs: int = 15,
     ) -> None:
         problem = describe(env)
         usual = (5.0, 2.0) if problem.stores else (0.5, 1.2)
@@ -62,7 +62,7 @@ class SharingADMM(DistributedPolicy):
         settings = Settings(
             slots,
             positive("penalty", penalty),
-            Hedge(checked_strength(hedge), onset=0.6, lean=0.75),
+            Hedge(checked_strength(hedge), onset=0.95),
             whole("rungs", rungs, 2, 100),
         )
         super().__init__(env, partial(Loads, settings=settings), partial(Grid, settings=settings))

@@ -16,7 +16,10 @@ from ..planning.blocks import Blocks
 from ..planning.outlook import LEVEL, expect_limits, present_limits, room_and_offset
 from .store_projection import discounts, nearest_plans
 
-_PUSH = 1.5  # a ramp holds a load back for longer than the near slots show
+_UNBOUND = 0.3  # the stiffness of a store whose plan meets no bound on its level
+
+# A ramp holds a load back for longer than the near slots show, so their effects are magnified.
+_PUSH, _STIFFNESS = 2.7, 2.0
 
 
 class Projected(NamedTuple):
@@ -35,6 +38,7 @@ class StoreProjection:
     """The exact projection onto the bands and bounds that the stores expect."""
 
     firmness = 1.0  # the penalty's factor
+    held = 0.5  # of a free load's slope, which one at a limit reports
 
     def __init__(self, problem: Problem, slots: Blocks) -> None:
         stores, self._problem = problem.stores, problem
@@ -49,13 +53,14 @@ class StoreProjection:
 
     def project(self, wishes: Floats, now: Floats, own: LoadView) -> Projected:
         plans, push = _store_plans(wishes, now, self._hours, self._factors)
-        return Projected(plans, push, plans[:, 0], np.ones_like(push))
+        return Projected(plans, push, plans[:, 0], np.where(push == 0, _UNBOUND, 1.0))
 
 
 class WindowedProjection:
     """Near slots are exact in power and ramp, then made safe in turn. Far ones are sustainable."""
 
-    firmness = 15.0  # a ramp limit lets such a load follow only a plan that changes slowly
+    firmness = 10.0  # a ramp limit lets such a load follow only a plan that changes slowly
+    held = 0.45
     gain, least_room = 0.0, 1.0  # it stores nothing
 
     def __init__(self, problem: Problem, slots: Blocks) -> None:
@@ -79,7 +84,7 @@ class WindowedProjection:
             plans[:, slot] = np.minimum(np.maximum(aims[:, slot], interval[:, 0]), interval[:, 1])
         np.copyto(plans, wishes, where=abs(plans - wishes) <= limits[TOLERANCE])  # rounding
         push = aims[:, 0] - wishes[:, 0].clip(limits[POWER_MIN], limits[POWER_MAX])
-        return Projected(plans, _PUSH * push, aims[:, 0], _tied_slots(aims, limits))
+        return Projected(plans, _PUSH * push, aims[:, 0], _STIFFNESS * _tied_slots(aims, limits))
 
 
 @kernel()
