@@ -159,7 +159,7 @@ class Forecaster:
         leads = len(self._leads)
         among[:, :leads, :leads] += noise[:, None] * noise[..., None] * (1 + np.eye(leads))
         among += np.reshape(ridge, (-1, 1, 1)) * np.eye(len(self._times))
-        weights = np.linalg.solve(among, ahead)
+        weights = np.asarray(np.linalg.solve(among, ahead), np.float64)
         mean = correlation[..., : self._steps].mean(axis=1)
         total = np.cumsum(2 * np.cumsum(mean, axis=1) - 1, axis=1)
         explained = (weights.cumsum(axis=2) * ahead.cumsum(axis=2)).sum(axis=1)

@@ -17,7 +17,7 @@ Projection = StoreProjection | WindowedProjection
 
 _OLDEST = 64  # steps; an older broadcast is shifted no further
 _HEDGE_GROWTH = 1.3  # the hedge's price rises by this share over a plan
-_HEDGED_STEPS = 7.0  # over which a bid counts what its own power does to the hedge
+_HEDGED_MINUTES = 30.0  # after a step, in which a bid counts what its power does to the hedge
 
 
 class Loads(LoadSide):
@@ -77,7 +77,8 @@ class Loads(LoadSide):
         plans, push, anchor, stiffness = family.project(wishes, now, own)
 
         low, high = (each.take(index, axis=1) for each in (own.safe_min, own.safe_max))
-        response = 1 / (weight + stiffness / slope + _HEDGED_STEPS * per_kwh * family.gain)
+        hedged_steps = 1 + _HEDGED_MINUTES / self.problem.step_minutes
+        response = 1 / (weight + stiffness / slope + hedged_steps * per_kwh * family.gain)
         wanted = ((push + stiffness * anchor) / slope - tilt) * response
         planned = np.minimum(np.maximum(plans[:, 0], low), high)
         bid = np.stack([low, high, response, wanted, slope, planned - slope * price], axis=1)
