@@ -59,8 +59,8 @@ class StoreProjection:
 class WindowedProjection:
     """Near slots are exact in power and ramp, then made safe in turn. Far ones are sustainable."""
 
-    firmness = 10.0  # a ramp limit lets such a load follow only a plan that changes slowly
-    held = 0.45
+    firmness = 9.0  # a ramp limit lets such a load follow only a plan that changes slowly
+    held = 0.3
     gain, least_room = 0.0, 1.0  # it stores nothing
 
     def __init__(self, problem: Problem, slots: Blocks) -> None:
