@@ -79,7 +79,7 @@ def steps(options):
 
 
 def loads(options):
-    """On the stormiest day of the file."""
+    """On the stormiest day of the file. The sizes take turns, and the quickest solves count."""
     if not options.bpa_2014:
         return print("No stormy day: give --bpa-2014")
     source = bpa(options)
@@ -87,7 +87,7 @@ def loads(options):
     day = int(np.nanmean(squares, axis=1).argmax())
     for task in SCALED:
         envs = [make(task, loads=loads, **source) for loads in (1_000, 5_000)]
-        few, many = (quickest(env, day) for env in envs)
+        few, many = np.min([[solved(env, [day])[0] for env in envs] for _ in range(3)], axis=0)
         print(
             f"{task}, day {day}: {few:.1f} s for 1,000 loads and {many:.1f} s for 5,000, "
             f"{many / few / 5:.2f} × as long a load"

@@ -8,6 +8,8 @@ from .._checks import Floats
 from ..loads.windowed.constraints import constraint_values
 from .program import FeederLimits, Program, Solution, StoreLoads, WindowedLoads
 
+_PIECE = 128  # loads that are checked together, whose arrays then stay in the processor's cache
+
 
 class Certificate(NamedTuple):
     """What a schedule costs, what no schedule can beat, and how well it keeps the limits."""
@@ -39,7 +41,7 @@ def certify(program: Program, solution: Solution) -> Certificate:
         overloads, least = _feeders(feeders, program.durations, solution)
         cost, bound = cost + overloads, bound + least
     violations = []
-    for loads in program.families:
+    for loads in (piece for family in program.families for piece in family.pieces(_PIECE)):
         weight, own = program.durations[:, None] * loads.weight, paid[:, loads.index]
         if isinstance(loads, WindowedLoads):
             effort, least, excess = _windowed(loads, weight, own, solution)

@@ -8,8 +8,10 @@ c / high + g / |low| <= 1 and effort on (c + g)², which is at most what taking 
 That relaxation is convex, and exact where no step is split.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +26,13 @@ class LoadFamily:
     index: NDArray[np.intp]  # (n,), their places in the fleet
     weight: Floats  # (n,)
     rating: Floats  # (n,), kW, above zero: the scale on which a violation is judged
+
+    def pieces(self, size: int) -> Iterator[Self]:
+        """Views of these loads, so many at a time."""
+        by_load = {name: values for name, values in vars(self).items() if name != "shares"}
+        for first in range(0, len(self.index), size):
+            part = {name: values[..., first : first + size] for name, values in by_load.items()}
+            yield replace(self, **part)
 
 
 @dataclass(frozen=True, eq=False)

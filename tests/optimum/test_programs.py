@@ -70,6 +70,18 @@ def test_the_bound_matches_a_general_solver_and_holds_for_any_multipliers(seed):
     assert wrong.lower_bound <= true * (1 + 1e-6) and wrong.residual > 1e-5
 
 
+@settings(max_examples=10)
+@given(seed=seeds)
+def test_a_certificate_is_the_same_in_pieces_of_any_size(seed):
+    program = random_program(seed, 7)
+    shape = Solution.shape(7, program.loads, program.feeder_count)
+    solution = Solution(np.random.default_rng(seed).normal(0, 0.1, shape), program.feeder_count)
+    whole = certify(program, solution)
+    for size in (1, 2, 3):
+        with mock.patch("flexenv.optimum.certificate._PIECE", size):
+            assert certify(program, solution) == pytest.approx(whole, rel=1e-9)
+
+
 @settings(max_examples=20)
 @given(seed=seeds)
 @example(seed=346)  # which needs a second attempt
