@@ -13,7 +13,7 @@ from flexenv.simulation.problem import Observation
 from ..greedy import Greedy
 from ..planning.blocks import Blocks
 from ..planning.forecast import Expectation, Forecaster, Memory
-from ..planning.hedge import Hedge, checked_strength
+from ..planning.hedge import checked_strength, hedge_price, leak_when_full
 from ..planning.outlook import present_limits, room_and_offset
 from ..policy import State, rebuilt
 from .loads import PlannedLoads
@@ -43,7 +43,7 @@ class MPC(Greedy):
         hedge: from 0 up, how hard stores are drawn to half full when surprises could fill or empty
             them. It is a share of the reference's present size, for each hour of the plan.
         trust_minutes: beyond the forecast, the weight of a squared error falls by a factor e in
-            this time. By default it never falls in a fleet with stores, and takes 22 in any other.
+            this time. By default 400 in a fleet with stores, and 22 in any other.
         gap: the relative duality gap at which a plan is good enough.
 
     Attributes:
@@ -68,13 +68,13 @@ class MPC(Greedy):
         *,
         hours: float | None = None,
         growth: float | None = None,
-        hedge: float = 0.14,
+        hedge: float = 0.18,
         trust_minutes: float | None = None,
         gap: float = GAP,
     ) -> None:
         super().__init__(env)
         problem, step = self.problem, self.problem.step_minutes
-        usual = (5.5, 1.6, np.inf) if problem.stores else (0.6, 1.1, 22.0)
+        usual = (5.5, 1.6, 400.0) if problem.stores else (0.6, 1.1, 22.0)
         hours = usual[0] if hours is None else hours
         self._blocks = Blocks.growing(problem, hours, usual[1] if growth is None else growth)
         self.durations, self.steps, self.fallbacks = self._blocks.lengths, self._blocks.steps, 0
@@ -84,7 +84,7 @@ class MPC(Greedy):
                 f"MPC plans {loads:,} loads × {blocks} steps, over its limit of "
                 f"{MAX_LOAD_STEPS:,}; use fewer loads or a shorter horizon"
             )
-        self._hedge = Hedge(checked_strength(hedge), onset=1.1)
+        self._hedge = checked_strength(hedge)
         self._gap = positive("gap", gap)
         fade = usual[2] if trust_minutes is None else positive("trust_minutes", trust_minutes)
         beyond = np.maximum(self._blocks.middles + 1 - problem.horizon, 0) * step
@@ -164,8 +164,9 @@ class MPC(Greedy):
         trust = np.where(within > 0, self._trust / np.maximum(within, 1 / durations), _LEAST_TRUST)
         if problem.stores:
             now = present_limits(problem, seen)
-            room, offset = (each.sum(axis=1) for each in room_and_offset(now))
-            price = self._hedge.price(expected, room, offset)
+            room, offset = room_and_offset(now)
+            sums = np.sum([room, offset, leak_when_full(problem.stores, room)], axis=2)
+            price = self._hedge * hedge_price(expected, *sums)
             hedge = price[:, None] * within * durations * (blocks.starts >= problem.horizon)
         for row, reference in enumerate(references):
             families: list[WindowedLoads | StoreLoads] = []

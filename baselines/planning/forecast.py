@@ -36,6 +36,8 @@ class Expectation(NamedTuple):
     steps_left: Floats  # (B,): in the episode, this one included; infinite if that is unknown
     size: Floats  # (B,), kW: how large surprises are at present
     hours: Floats  # (B,): the standard deviation of the plan's unforeseen energy, over `size`
+    novelty: Floats  # (B,): the share of `size` that the reference an hour earlier cannot foretell
+    daily_energy: Floats  # (B,), kWh: its root mean square, over a day or a shorter episode
 
 
 class Forecaster:
@@ -65,10 +67,14 @@ class Forecaster:
         self._leads = np.union1d(0, self.known - _spaced(self.known))
         self._times = np.concatenate([self._leads, -self._lags])  # of the regressors, from now
         self._minutes = np.arange(steps + self._lags[-1]) * self._step
+        self._day = max(round(min(1440 / self._step, self._episode_steps or np.inf)), 1)  # steps
+        self._hour = max(round(60 / self._step), 1)
         self._mean, self._variance, self._fit = 0.0, 0.0, None
         if statistics is None:
             return
         self._mean, self._variance = statistics.mean, statistics.std**2
+        whole_day = statistics.autocorrelation(np.arange(self._day + self._hour) * self._step)
+        self._long_run = self._novelty_and_energy(whole_day[None], self._variance)
         correlation = statistics.autocorrelation(self._minutes)[None]
         by_step = correlation
         if hourly and statistics.hourly is not None and statistics.step_minutes == self._step:
@@ -109,6 +115,7 @@ class Forecaster:
         variance: Floats | float
         if self._fit:
             (weights, hours), variance = self._fit, self._variance
+            novelty, daily = (each.repeat(len(rows)) for each in self._long_run)
             fit = (minute / self._step + 1e-3).astype(np.intp) % len(weights)
             reference = np.empty((len(rows), self._steps))
             for each in np.unique(fit):
@@ -116,7 +123,9 @@ class Forecaster:
         else:
             variance, fit = memory.products[:, 0] / seen, rows
             errors = (self._own * memory.missed / seen)[:, None] * (self._leads > 0)
-            weights, hours = self._fitted(self._estimated(memory)[:, None], errors, variance)
+            correlation = self._estimated(memory)
+            weights, hours = self._fitted(correlation[:, None], errors, variance)
+            novelty, daily = self._novelty_and_energy(correlation, variance)
             reference = (regressors[:, None] @ weights)[:, 0]
         reference += self._mean
         exact = 1 if self._own else self.known
@@ -124,7 +133,17 @@ class Forecaster:
         left = np.where(seen <= self._episode_steps, self._episode_steps + 1 - seen, np.inf)
         last = np.minimum(left, self._steps).astype(np.intp) - 1
         size = np.sqrt(memory.square + _LONG_RUN * (variance - memory.square))
-        return Expectation(reference, left, size, hours[fit, last])
+        return Expectation(reference, left, size, hours[fit, last], novelty, daily)
+
+    def _novelty_and_energy(
+        self, correlation: Floats, variance: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """The last two parts of an `Expectation`, from (fits, L) correlations; later ones are 0."""
+        lags = np.arange(correlation.shape[1])
+        pairs = np.maximum(self._day - lags, 0) * np.where(lags, 2, 1)  # of a day's steps, by lag
+        square = variance * np.maximum(correlation @ pairs, 0) + (self._day * self._mean) ** 2
+        persistence = correlation[:, min(self._hour, lags[-1])].clip(0, 1)
+        return np.sqrt(1 - persistence**2), np.sqrt(square) * self._step / 60
 
     def _estimated(self, memory: Memory) -> Floats:
         """(B, L): the correlations so far, which shrink at the lags that are new."""

@@ -8,7 +8,8 @@ from flexenv.distributed import GridProblem, GridSide, GridView
 from flexenv.distributed.base import State
 
 from ..planning.forecast import Forecaster, Memory
-from .protocol import BASELINE, COUNT, HEAD, OFFSET, PLANNED, PRICES, ROOM, Settings
+from ..planning.hedge import hedge_price
+from .protocol import BASELINE, COUNT, HEAD, LEAK, OFFSET, PLANNED, PRICES, ROOM, Settings
 
 _MEMORY_MINUTES = 120.0  # of the forecast
 _PRICE_MINUTES = 30.0  # over which the price that sets the penalty is averaged
@@ -49,7 +50,7 @@ class Grid(GridSide):
         share = -np.expm1(-self.problem.step_minutes / _PRICE_MINUTES)
         recent = state[0] + share * (abs(prices[..., 0]) - state[0])
         penalty = _LEAST_PENALTY / self._response + self._settings.penalty * recent / self._capacity
-        hedge = self._settings.hedge.price(expected, total[:, ROOM], total[:, OFFSET])
+        hedge = self._settings.hedge * hedge_price(expected, *total.T[[ROOM, OFFSET, LEAK]])
         head = np.broadcast_to(hedge[:, None], penalty.shape), penalty * self.problem.loads
         return np.dstack([*head, prices]), (recent, *memory)
 

@@ -16,8 +16,8 @@ Indices = NDArray[np.intp]
 Projection = StoreProjection | WindowedProjection
 
 _OLDEST = 64  # steps; an older broadcast is shifted no further
-_HEDGE_GROWTH = 1.3  # the hedge's price rises by this share over a plan
-_HEDGED_MINUTES = 30.0  # after a step, in which a bid counts what its power does to the hedge
+_HEDGE_GROWTH = 0.7  # the hedge's price rises by this share over a plan
+_HEDGED_MINUTES = 50.0  # after a step, in which a bid counts what its power does to the hedge
 
 
 class Loads(LoadSide):
@@ -68,7 +68,7 @@ class Loads(LoadSide):
         fleet, index = self.problem.fleet, family.index
         rows = own.inbox_row[index] if heard.shape[1] > 1 else np.zeros(1, np.intp)
         hedge, penalty, price = (heard[:, rows, part] for part in (HEDGE, PENALTY, PRICES))
-        now, room, offset = family.observe(own)
+        now, room, offset, leak = family.observe(own)
         weight, penalty = fleet.weight[index], penalty * family.firmness
         per_kwh = hedge / np.maximum(room, family.least_room)
         slope, tilt = 1 / (penalty + weight), per_kwh * offset
@@ -83,7 +83,7 @@ class Loads(LoadSide):
         planned = np.minimum(np.maximum(plans[:, 0], low), high)
         bid = np.stack([low, high, response, wanted, slope, planned - slope * price], axis=1)
         baseline = own.baseline.take(index, axis=1) if fleet.feeders else 0 * low
-        head = np.stack([np.ones_like(low), baseline, room, offset, planned], axis=1)
+        head = np.stack([np.ones_like(low), baseline, room, offset, leak, planned], axis=1)
         sending = own.connected.take(index, axis=1).astype(np.float64), own.feeder[index], totals
         _send_plans(head, last, wishes, plans, step, self._growth, family.held, *sending)
         _send_bids(bid, self._ladder, *sending)

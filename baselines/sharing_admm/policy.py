@@ -8,7 +8,7 @@ from flexenv.distributed import DistributedPolicy
 from flexenv.simulation.problem import describe
 
 from ..planning.blocks import Blocks
-from ..planning.hedge import Hedge, checked_strength
+from ..planning.hedge import checked_strength
 from ..policy import rebuilt
 from .grid import Grid
 from .loads import Loads
@@ -51,7 +51,7 @@ class SharingADMM(DistributedPolicy):
         hours: float | None = None,
         growth: float | None = None,
         penalty: float = 0.15,
-        hedge: float = 0.36,
+        hedge: float = 0.39,
         rungs: int = 15,
     ) -> None:
         problem = describe(env)
@@ -62,7 +62,7 @@ class SharingADMM(DistributedPolicy):
         settings = Settings(
             slots,
             positive("penalty", penalty),
-            Hedge(checked_strength(hedge), onset=0.95),
+            checked_strength(hedge),
             whole("rungs", rungs, 2, 100),
         )
         super().__init__(env, partial(Loads, settings=settings), partial(Grid, settings=settings))

@@ -13,6 +13,7 @@ from flexenv.loads.windowed.safety import safe_interval
 from flexenv.simulation.problem import Problem
 
 from ..planning.blocks import Blocks
+from ..planning.hedge import leak_when_full
 from ..planning.outlook import LEVEL, expect_limits, present_limits, room_and_offset
 from .store_projection import discounts, nearest_plans
 
@@ -46,10 +47,11 @@ class StoreProjection:
         self._factors = discounts(slots.lengths.astype(np.float64), stores.keep, stores.gain)
         self.gain, self.least_room = stores.gain, stores.gain * stores.power
 
-    def observe(self, own: LoadView) -> tuple[Floats, Floats, Floats]:
-        """What `project` needs, and each load's room and offset from its middle, in kWh."""
+    def observe(self, own: LoadView) -> tuple[Floats, Floats, Floats, Floats]:
+        """What `project` needs, and each load's room, offset and leak, which the hedge needs."""
         now = present_limits(self._problem, own)
-        return now, *room_and_offset(now)
+        room, offset = room_and_offset(now)
+        return now, room, offset, leak_when_full(self._problem.stores, room)
 
     def project(self, wishes: Floats, now: Floats, own: LoadView) -> Projected:
         plans, push = _store_plans(wishes, now, self._hours, self._factors)
@@ -69,9 +71,9 @@ class WindowedProjection:
         self._near = int((slots.lengths == 1).sum()) + 1
         self._low, self._high = (each[self.index] for each in problem.fleet.sustainable_range)
 
-    def observe(self, own: LoadView) -> tuple[Floats, Floats, Floats]:
+    def observe(self, own: LoadView) -> tuple[Floats, Floats, Floats, Floats]:
         nothing = np.zeros((len(own.step), len(self.index)))
-        return own.history.take(self.index, axis=2), nothing, nothing
+        return own.history.take(self.index, axis=2), nothing, nothing, nothing
 
     def project(self, wishes: Floats, recent: Floats, own: LoadView) -> Projected:
         limits, plans = self._limits, np.minimum(np.maximum(wishes, self._low), self._high)

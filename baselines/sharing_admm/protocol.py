@@ -7,11 +7,10 @@ import numpy as np
 from flexenv._checks import Floats
 
 from ..planning.blocks import Blocks
-from ..planning.hedge import Hedge
 
-# A message holds these five numbers, then two for each slot, then one for each price of the ladder.
-COUNT, BASELINE, ROOM, OFFSET, PLANNED = range(5)
-HEAD = 5
+# A message holds these six numbers, then two for each slot, then one for each price of the ladder.
+COUNT, BASELINE, ROOM, OFFSET, LEAK, PLANNED = range(6)
+HEAD = 6
 
 # A broadcast holds two numbers, and then a price for each slot.
 HEDGE, PENALTY, PRICES = range(3)
@@ -24,7 +23,7 @@ class Settings(NamedTuple):
 
     slots: Blocks
     penalty: float
-    hedge: Hedge
+    hedge: float
     rungs: int
 
     def ladder(self, capacity: float, response: float) -> Floats:

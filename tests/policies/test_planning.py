@@ -10,7 +10,7 @@ import flexenv
 from flexenv.baselines import MPC, Greedy, SharingADMM
 from flexenv.baselines.learned import FittedMPC
 from flexenv.baselines.planning.forecast import Expectation, Forecaster
-from flexenv.baselines.planning.hedge import Hedge
+from flexenv.baselines.planning.hedge import hedge_price
 
 
 def short_smooth_record(seed, **options):
@@ -41,10 +41,53 @@ def test_planning_costs_next_to_nothing_where_no_store_can_fill(policy):
     assert ours < 1.02 * greedy
 
 
-def test_the_hedge_grows_as_the_room_that_is_left_shrinks():
-    """Surprises of 10 kW for 3 hours, against 400 kWh each way from half full."""
-    expected = Expectation(np.zeros((4, 1)), np.ones(4), np.full(4, 10.0), np.array([3, 3, 3, 0]))
-    offset = np.array([0, 320, -320, 400])
-    price = Hedge(strength=0.2, onset=0.5).price(expected, np.full(4, 400), offset)
-    far, near = (30 / np.hypot(30, 200)) ** 3, (30 / 50) ** 3
-    assert price == pytest.approx([2 * far, 2 * near, 2 * near, 0])
+@pytest.mark.parametrize("task", ["Batteries", "Thermal"])
+@pytest.mark.parametrize("policy", [MPC, FittedMPC, SharingADMM])
+def test_a_mild_daily_cycle_is_not_mistaken_for_a_storm(task, policy):
+    steps = np.arange(96 * 20)
+    values = np.sin(steps * np.pi / 48) + np.random.default_rng(0).normal(0, 0.1, len(steps))
+    options = {"signal": flexenv.Signal(values, 15), "step_minutes": 15, "episode_steps": 96}
+    env = gym.make(f"flexenv/{task}-v0", loads=20, full_scale=3, **options)
+    ours, greedy = (
+        sum(flexenv.rollout(env, each(env), 0, {"episode": day}).cost for day in range(2))
+        for each in (policy, Greedy)
+    )
+    assert ours < greedy
+
+
+@pytest.mark.parametrize(
+    ("values", "novelty", "hours"),
+    [
+        (np.random.default_rng(0).normal(size=96_000), 1, 24**0.5),  # 24 independent hours
+        (np.sin(np.arange(96_000) * np.pi / 12), np.sin(np.pi / 12), 0),  # it returns what it took
+        (np.ones(96_000), 0, 24),
+    ],
+)
+def test_a_signals_novelty_and_daily_energy_match_hand_calculation(values, novelty, hours):
+    env = gym.make("flexenv/Batteries-v0", signal=flexenv.Signal(values, 60), step_minutes=60)
+    problem, shown = flexenv.describe(env), np.ones((1, 5))
+    forecaster = Forecaster(problem, 10, memory_minutes=0, hourly=False)
+    memory = forecaster.remember(shown, forecaster.blank(1))
+    expected = forecaster.expect(shown, np.zeros(1), memory)
+    assert expected.novelty == pytest.approx([novelty], abs=0.01)
+    assert expected.daily_energy / problem.statistics.rms == pytest.approx([hours], abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("room", "offset", "leak", "daily_energy", "share"),
+    [
+        (50, 0, 0, 1e9, (1 / 2) ** 1.5),  # the surprise is 0.8 of the room that is left
+        (100, 0, 0, 1e9, (1 / 5) ** 1.5),
+        (100, 50, 0, 1e9, (1 / 2) ** 1.5),
+        (100, -50, 0, 1e9, (1 / 2) ** 1.5),
+        (1000, 1000, 0, 1e9, (1 / 10) ** 1.5),  # full stores count 0.15 of their room
+        (50, 0, 0, 35, (1 / 2) ** 1.5 / 2),  # a day brings 0.7 of what they can absorb
+        (50, 0, 12.5, 35, (1 / 2) ** 1.5 / 65),  # their leak doubles that
+        (50, 0, 0, 0, 0),
+    ],
+)
+def test_the_hedge_matches_hand_calculation(room, offset, leak, daily_energy, share):
+    """Surprises of 10 kW for 4 hours, of which 0.6 is new in an hour."""
+    one = np.ones(1)
+    expected = Expectation(one[None], one, 10 * one, 4 * one, 0.6 * one, daily_energy * one)
+    assert hedge_price(expected, room * one, offset * one, leak * one) == pytest.approx([6 * share])
