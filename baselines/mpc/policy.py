@@ -43,7 +43,7 @@ class MPC(Greedy):
         hedge: from 0 up, how hard stores are drawn to half full when surprises could fill or empty
             them. It is a share of the reference's present size, for each hour of the plan.
         trust_minutes: beyond the forecast, the weight of a squared error falls by a factor e in
-            this time. By default 400 in a fleet with stores, and 22 in any other.
+            this time. By default 200 in a fleet with stores, and 22 in any other.
         gap: the relative duality gap at which a plan is good enough.
 
     Attributes:
@@ -74,7 +74,7 @@ class MPC(Greedy):
     ) -> None:
         super().__init__(env)
         problem, step = self.problem, self.problem.step_minutes
-        usual = (5.5, 1.6, 400.0) if problem.stores else (0.6, 1.1, 22.0)
+        usual = (5.5, 1.6, 200.0) if problem.stores else (0.6, 1.1, 22.0)
         hours = usual[0] if hours is None else hours
         self._blocks = Blocks.growing(problem, hours, usual[1] if growth is None else growth)
         self.durations, self.steps, self.fallbacks = self._blocks.lengths, self._blocks.steps, 0

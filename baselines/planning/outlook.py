@@ -10,6 +10,9 @@ from flexenv.simulation.problem import Observation, Problem
 # The rows of `present_limits`. The first four are also those of `expect_limits`.
 BAND_MIN, BAND_MAX, LEVEL_MIN, LEVEL_MAX, HOURS_LEFT, LEVEL = range(6)
 
+_OPENING = 0.1  # of a band's width: the least that a store expects to be able to move each way…
+_OPENING_HOURS = 2.0  # …after about this long
+
 
 def present_limits(problem: Problem, seen: Observation | LoadView) -> Floats:
     """(B, 6, S): what each store observes of its limits and its level."""
@@ -30,8 +33,10 @@ def room_and_offset(now: Floats) -> tuple[Floats, Floats]:
 def expect_limits(now: Floats, hours: Floats, limits: Floats) -> None:
     """Write each store's band during each block, and the bounds on its level after it.
 
-    Limits are expected to stay as they are, unless the store has a deadline, as a car has. Then
-    the band lasts until the deadline, and the bounds close on zero no faster than it can follow.
+    Limits are expected to stay as they are, except that a closed side of the band slowly opens. An
+    idle air conditioner has nothing to shed, but a plan that took that as final would ration the
+    other stores too hard. If the store has a deadline, as a car has, the band lasts until then,
+    and the bounds close on zero no faster than it can follow.
 
     Args:
         now: (6, S): one row of `present_limits`.
@@ -42,10 +47,13 @@ def expect_limits(now: Floats, hours: Floats, limits: Floats) -> None:
     deadline, elapsed = now[HOURS_LEFT], 0.0
     for k in range(len(hours)):
         elapsed, per_hour = elapsed + hours[k], 1 / hours[k]
+        opening = -_OPENING * np.expm1((hours[k] / 2 - elapsed) / _OPENING_HOURS) if k else 0.0
         for i in range(len(low)):
             share = min(max(1 + (deadline[i] - elapsed) * per_hour, 0.0), 1.0)
             share = share if k > 0 and deadline[i] > 0 else 1.0
-            limits[BAND_MIN, k, i], limits[BAND_MAX, k, i] = low[i] * share, high[i] * share
+            reach = 0.0 if deadline[i] > 0 else opening * (high[i] - low[i])
+            limits[BAND_MIN, k, i] = min(low[i] * share, -reach)
+            limits[BAND_MAX, k, i] = max(high[i] * share, reach)
         for i in range(len(low)):
             left, closing = max(deadline[i] - elapsed, 0.0), k > 0 and deadline[i] > 0
             limits[LEVEL_MIN, k, i] = max(least[i], -high[i] * left) if closing else least[i]

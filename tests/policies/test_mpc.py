@@ -73,7 +73,7 @@ def test_it_does_not_leave_a_car_to_the_last_moment():
         def forecast(self, seen):
             return np.full((1, self.steps), -3)
 
-    policies = Greedy(env), MPC(env), Knowing(env, hedge=0)
+    policies = Greedy(env), MPC(env), Knowing(env, hedge=0, trust_minutes=1e6)
     greedy, planned, knowing = (rollout(env, policy).cost for policy in policies)
     assert knowing == pytest.approx(best, rel=1e-3)
     assert 1.01 * best < planned < 0.8 * greedy

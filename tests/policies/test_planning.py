@@ -11,6 +11,7 @@ from flexenv.baselines import MPC, Greedy, SharingADMM
 from flexenv.baselines.learned import FittedMPC
 from flexenv.baselines.planning.forecast import Expectation, Forecaster
 from flexenv.baselines.planning.hedge import hedge_price
+from flexenv.baselines.planning.outlook import BAND_MAX, BAND_MIN, HOURS_LEFT, expect_limits
 
 
 def short_smooth_record(seed, **options):
@@ -91,3 +92,13 @@ def test_the_hedge_matches_hand_calculation(room, offset, leak, daily_energy, sh
     one = np.ones(1)
     expected = Expectation(one[None], one, 10 * one, 4 * one, 0.6 * one, daily_energy * one)
     assert hedge_price(expected, room * one, offset * one, leak * one) == pytest.approx([6 * share])
+
+
+def test_a_closed_side_of_a_band_is_expected_to_open_unless_there_is_a_deadline():
+    """An idle air conditioner, a battery, a car with 6 hours left, and an empty charger."""
+    now, limits = np.zeros((6, 4)), np.empty((4, 3, 4))
+    now[BAND_MIN], now[BAND_MAX], now[HOURS_LEFT] = [0, -5, 0, 0], [5, 5, 7, 0], [0, 0, 6, 0]
+    expect_limits(now, np.array([1.0, 2.0, 2.0]), limits)  # the later blocks' middles are 2 and 4 h
+    opened = [0, -0.5 * (1 - np.exp(-1)), -0.5 * (1 - np.exp(-2))]
+    assert limits[BAND_MIN].T == pytest.approx(np.array([opened, [-5] * 3, [0] * 3, [0] * 3]))
+    assert (limits[BAND_MAX] == now[BAND_MAX]).all()
