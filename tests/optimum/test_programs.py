@@ -11,6 +11,7 @@ import pytest
 from hypothesis import example, given, settings
 from support import random_fleet, seeds
 
+from flexenv import Fleet
 from flexenv.loads.windowed.constraints import window_shares
 from flexenv.optimum.certificate import certify
 from flexenv.optimum.certified import _ATTEMPTS, certified
@@ -107,6 +108,19 @@ def test_long_windows_over_uneven_blocks_match_a_general_solver(seed):
     for dense_steps in (0, steps):
         solver = Solver(program, COLD._replace(dense_steps=dense_steps))
         assert converged(solver).cost == pytest.approx(true, rel=1e-5)
+
+
+def test_ten_times_the_steps_take_less_than_twice_the_iterations():
+    """In 30 s a ramp is narrower than the usual slack at the start."""
+
+    def iterations(step_minutes):
+        minutes = np.arange(0, 360, step_minutes)
+        reference = 36 * np.sin(minutes / 9) + 24 * np.sin(minutes / 70)
+        program = episode_program(Problem(Fleet.paper(8), step_minutes), Hindsight(reference))
+        standings = enumerate(Solver(program, COLD))
+        return next(count for count, each in standings if each.gap < 1e-7 * each.cost)
+
+    assert iterations(0.5) < 2 * iterations(5.0)
 
 
 def test_a_start_from_a_poor_guess_mostly_converges_and_never_to_another_cost():

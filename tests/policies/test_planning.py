@@ -100,5 +100,5 @@ def test_a_closed_side_of_a_band_is_expected_to_open_unless_there_is_a_deadline(
     now[BAND_MIN], now[BAND_MAX], now[HOURS_LEFT] = [0, -5, 0, 0], [5, 5, 7, 0], [0, 0, 6, 0]
     expect_limits(now, np.array([1.0, 2.0, 2.0]), limits)  # the later blocks' middles are 2 and 4 h
     opened = [0, -0.5 * (1 - np.exp(-1)), -0.5 * (1 - np.exp(-2))]
-    assert limits[BAND_MIN].T == pytest.approx(np.array([opened, [-5] * 3, [0] * 3, [0] * 3]))
+    np.testing.assert_allclose(limits[BAND_MIN].T, [opened, [-5] * 3, [0] * 3, [0] * 3])
     assert (limits[BAND_MAX] == now[BAND_MAX]).all()

@@ -48,10 +48,11 @@ class FamilyState(ABC):
         self._lanes, self._places, starts = _layout(loads.index, feeders)
         blocks, self.bands = len(self._lanes), shares.shape[1]
         self._data, constants = blocks_of(blocks, steps, fields), blocks_of(blocks, 1, CONSTANTS)
-        spare = blocks_of(1, steps + 1, max(SCRATCH, shares.shape[1]))
-        shared = blocks_of(blocks, steps, factors), constants, spare, shares
+        spare, ring = blocks_of(1, steps + 1, SCRATCH), blocks_of(1, steps + 1, max(self.bands, 2))
+        shared = blocks_of(blocks, steps, factors), constants
         feeder = starts[1:].searchsorted(np.arange(blocks), "right")
-        self.arrays, self.response = (self._data, *shared, feeder), (*shared, starts)
+        self.arrays = self._data, *shared, spare, shares, feeder
+        self.response = *shared, ring, shares, starts
         self._constants = constants
         self._price = loads.weight * loads.rating + price  # the usual size of each load's prices
         self.scale = float(self._price @ loads.rating)

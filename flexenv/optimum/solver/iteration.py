@@ -31,12 +31,14 @@ class SolverOptions(NamedTuple):
     iterations: int = 80
     dense_steps: int = 500  # the most for which the prices' whole matrix is factorised
     damping: float = 0.02  # beyond those: the stores' proximal term, which eases that system
+    inside: float = 1e-4  # beyond those: a true slack this large is kept, as a short step's ramp is
     inexact: float = 0.05  # of the duality gap: what a solve for the prices may leave
     harmless: float = 1e-8  # of the cost: what it may always leave
 
 
 COLD = SolverOptions()
-WARM = SolverOptions(slack=0.02, gap=0.001, step_fraction=0.99, iterations=25)  # from a guess
+# For a start from a guess.
+WARM = SolverOptions(slack=0.02, gap=0.001, step_fraction=0.99, iterations=25, inside=np.inf)
 
 
 class Estimate(NamedTuple):
@@ -98,9 +100,9 @@ class Solver:
             if not (gap < np.inf and system.factor()):
                 return
             tolerance = max(options.inexact * gap, options.harmless * estimate.cost)
-            moves = system.solve(self._surplus, None, tolerance)
+            moves = system.predict(self._surplus, tolerance)
             self._sweep(moves, CORRECT, options.gap_floor * min(gap / scale, options.gap), 0.0)
-            moves = system.solve(self._surplus, moves, tolerance)
+            moves = system.solve(self._surplus, tolerance)
             self._prices += moves
             estimate, gap = self._sweep(moves, ADVANCE, 0.0, options.step_fraction)
 
@@ -121,8 +123,9 @@ class Solver:
         program, coupling, surplus = self._program, self._coupling, self._surplus
         coupling[PRICE], coupling[PRICE_MOVE] = loads_prices(self._prices), loads_prices(moves)
         coupling[POWER_SUM:] = cost = gap = excess = 0.0
+        how = phase, least, fraction, np.inf if self._dense else self._options.inside
         for family in self._families:
-            own = sweep(*family.arrays, program.durations, coupling, phase, least, fraction)
+            own = sweep(*family.arrays, program.durations, coupling, *how)
             cost, gap, excess = cost + own[0], gap + own[1], max(excess, own[2])
         whole_gap, sums = gap, coupling[POWER_SUM:, 0]
         if self._feeders:

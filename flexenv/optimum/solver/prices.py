@@ -43,6 +43,8 @@ class PriceSystem(ABC):
 
     def __init__(self, families: Sequence[FamilyState], compliance: Floats) -> None:
         self._families, self._compliance, self._exact = families, compliance, False
+        self._easy = False  # whether the last solve from nothing took a single step
+        self._last: tuple[Floats, Floats] | None = None  # moves, and the surplus that they remove
 
     @abstractmethod
     def factor(self) -> bool:
@@ -52,14 +54,17 @@ class PriceSystem(ABC):
     def _precondition(self, surplus: Floats) -> Floats:
         """An estimate of the solution."""
 
-    def solve(self, surplus: Floats, start: Floats | None, tolerance: float) -> Floats:
+    def predict(self, surplus: Floats, tolerance: float) -> Floats:
+        """The predictor's moves. They only aim the corrector, so a good estimate goes unchecked."""
+        self._last = None
+        return self._precondition(surplus) if self._easy else self.solve(surplus, tolerance)
+
+    def solve(self, surplus: Floats, tolerance: float) -> Floats:
         """The moves that remove that surplus, but for a rest that costs at most `tolerance`."""
         if self._exact:
             return self._precondition(surplus)
-        if start is None:
-            moves, rest = np.zeros_like(surplus), surplus.copy()
-        else:
-            moves, rest = start.copy(), surplus - self._times(start)
+        moves, removed = self._last or np.zeros((2, *surplus.shape))
+        moves, rest, products = moves.copy(), surplus - removed, 0
         direction, before = np.zeros_like(moves), 1.0
         for _ in range(_MOST_ITERATIONS):
             estimate = self._precondition(rest)
@@ -67,12 +72,15 @@ class PriceSystem(ABC):
             if not size > 0:
                 break
             direction = estimate + size / before * direction
-            effect = self._times(direction)
+            effect, products = self._times(direction), products + 1
             step, before = size / np.vdot(direction, effect), size
             moves += step * direction
             rest -= step * effect
             if not np.vdot(rest, rest / self._compliance) > tolerance:
                 break
+        if not self._last:
+            self._easy = products == 1
+        self._last = moves, surplus - rest
         return moves
 
     def _times(self, moves: Floats) -> Floats:

@@ -12,9 +12,9 @@ from .lanes import block, total
 
 @kernel()
 def add_response(
-    factors: Floats,  # the first four are as in `sweep`
+    factors: Floats,  # as in `sweep`, like the constants and the shares
     constants: Floats,
-    spare: Floats,
+    spare: Floats,  # (1, T + 1, bands and at least 2, LANES)
     shares: Floats,
     starts: NDArray[np.intp],  # (feeders + 1,): each feeder's first block
     feeder: int,

@@ -46,7 +46,7 @@ def sweep(
     data: Floats,  # (blocks, T, fields, LANES)
     all_factors: Floats,  # (blocks, T, factors, LANES), set here: the loads' response to prices
     constants: Floats,  # (blocks, 1, CONSTANTS, LANES)
-    spare: Floats,  # (1, T + 1, SCRATCH or more, LANES)
+    spare: Floats,  # (1, T + 1, SCRATCH, LANES)
     shares: Floats,  # (T, bands) for windowed loads; empty for stores
     feeder: NDArray[np.intp],  # (blocks,)
     durations: Floats,  # (T,)
@@ -54,6 +54,7 @@ def sweep(
     phase: int,
     least: float,  # slack × dual: where to BEGIN, or the least to aim at
     fraction: float,  # how much of the way to the nearest side to ADVANCE; the slack to BEGIN with
+    inside: float,  # to BEGIN: a side that is this far away keeps its true slack
 ) -> tuple[float, float, float]:
     """Finish the pending Newton step at the given prices, and prepare the next.
 
@@ -92,7 +93,7 @@ def sweep(
             stored.rows(loads, part, steps, scratch)
 
         if phase == BEGIN:
-            _begin(loads, scratch, steps, sides, least, fraction)
+            _begin(loads, scratch, steps, sides, least, fraction, inside)
         else:
             crowding, gap, square = _moves(loads, scratch, steps, sides, coming)
             if phase == CORRECT:
@@ -135,13 +136,15 @@ def sweep(
 
 
 @helper
-def _begin(loads: Block, scratch: Block, steps: int, sides: int, gap: float, room: float) -> None:
-    """Put every side at least `room` away. Of a warm start, keep the larger multipliers."""
+def _begin(
+    loads: Block, scratch: Block, steps: int, sides: int, gap: float, room: float, inside: float
+) -> None:
+    """Put each side that is not `inside` at `room`. Of a warm start, keep larger multipliers."""
     for t in range(steps):
         for side in range(sides):
             at = side * SIDE
             free = loads[t, at + RESIDUAL] - scratch[t, ROW + side]
-            slack = max(free, room)
+            slack = max(free, room * (1.0 - max(free, 0.0) / inside))
             dual = max(loads[t, at + DUAL], gap / slack)
             loads[t, at + SLACK], loads[t, at + RESIDUAL] = slack, slack - free
             loads[t, at + DUAL], loads[t, at + TARGET] = dual, -slack * dual
