@@ -31,7 +31,7 @@ class SolverOptions(NamedTuple):
     iterations: int = 80
     dense_steps: int = 500  # the most for which the prices' whole matrix is factorised
     damping: float = 0.02  # beyond those: the stores' proximal term, which eases that system
-    inside: float = 1e-4  # beyond those: a true slack this large is kept, as a short step's ramp is
+    inside: float = 1e-4  # beyond those: a windowed load keeps a true slack of this or more
     inexact: float = 0.05  # of the duality gap: what a solve for the prices may leave
     harmless: float = 1e-8  # of the cost: what it may always leave
 
@@ -123,9 +123,9 @@ class Solver:
         program, coupling, surplus = self._program, self._coupling, self._surplus
         coupling[PRICE], coupling[PRICE_MOVE] = loads_prices(self._prices), loads_prices(moves)
         coupling[POWER_SUM:] = cost = gap = excess = 0.0
-        how = phase, least, fraction, np.inf if self._dense else self._options.inside
         for family in self._families:
-            own = sweep(*family.arrays, program.durations, coupling, *how)
+            inside = self._options.inside if family.bands and not self._dense else np.inf
+            own = sweep(*family.arrays, program.durations, coupling, phase, least, fraction, inside)
             cost, gap, excess = cost + own[0], gap + own[1], max(excess, own[2])
         whole_gap, sums = gap, coupling[POWER_SUM:, 0]
         if self._feeders:
