@@ -36,6 +36,8 @@ class TracedEpisode:
         self._title = f"{played['task']}, {setting.occasion(played, shown or 0)}"
         self._step = played["step_minutes"] / 60
         self._hours = np.arange(len(self._first["total"])) * self._step
+        kept_steps, steps = len(self._hours), played["episode_steps"]
+        self._part = f" (the first {kept_steps:,} of {steps:,} steps)" if kept_steps < steps else ""
 
     def figures(self) -> Iterator[tuple[str, Figure]]:
         """Each figure that the traces allow, with the start of its name."""
@@ -51,7 +53,7 @@ class TracedEpisode:
 
     def _axes(self, count: int, title: str, y_label: str, key: Sequence[Artist]) -> Axes:
         axes = Strip.axes_for(count, f"{title}. {self._title}", y_label, key)
-        axes.set(xlim=(0, len(self._hours) * self._step), xlabel="Hours")
+        axes.set(xlim=(0, len(self._hours) * self._step), xlabel=f"Hours{self._part}")
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 6, 10]))
         return axes
 

@@ -65,6 +65,15 @@ def test_each_policys_error_is_plotted_beside_the_optimums(rows):
     assert curves(figure, "far") == [[0, 0, -1], [4, -2, 0]]
 
 
+@pytest.mark.parametrize(
+    ("steps", "label"), [(576, "Hours"), (1200, "Hours (the first 576 of 1,200 steps)")]
+)
+def test_a_picture_says_when_it_shows_only_the_start_of_an_episode(steps, label):
+    small = {"loads": 2, "episode_steps": steps, "episodes": 1, "workers": 1}
+    figures = draw_figures(flexenv.benchmark([Greedy], "WindFirming-v0", **small))
+    assert figures[TRACKING].axes[0].get_xlabel() == label
+
+
 def test_each_feeder_has_its_flow_rating_and_overload(rows):
     def feeders(flow, overload):
         return [{"name": "Elm", "rating": 10.0, "flow": flow, "overload_kwh": overload}]
